@@ -1,0 +1,24 @@
+"""What happens in a simulation."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The traffic and the faults. Shares are from 0 to 1.
+
+    `ideal` sensors do just what the site file says. `pir` sensors take its figures as nominal:
+    their ranges differ and fade, they hold for a while, and their false alarms come in bursts.
+    """
+
+    targets: float = 3.0  # mean number present
+    initial_targets: int = 0  # already under way in the first scan
+    motion: Literal["wander", "erratic", "straight"] = "wander"  # erratic: stops, sharp turns
+    pairs: float = 0.0  # share of arrivals that are two targets side by side
+    appear_inside: float = 0.0  # share of arrivals that start in the middle, not at the rim
+    sensors: Literal["ideal", "pir"] = "ideal"
+    dead: float = 0.0  # share of sensors that never report
+    stuck: float = 0.0  # share of sensors that always do
+    loss: float = 0.0  # share of packets lost
+    max_delay_seconds: float = 0.0

@@ -1,0 +1,85 @@
+"""Put walkers, sensors and a lossy radio together."""
+
+from collections.abc import Iterator
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from motewatch.errors import InputError
+from motewatch.simulate.scenario import Scenario
+from motewatch.simulate.sensing import BitSensors, PositionSensor
+from motewatch.simulate.walkers import Crowd
+from motewatch.site import Sensor, Site
+from motewatch.traces import Detection, delivery_time, scan_end
+
+
+class TruthPoint(NamedTuple):
+    """Where a target was. It is not `scored` outside the sensors' own box, at the rim of reach."""
+
+    time: float
+    target: str
+    x: float
+    y: float
+    scored: bool
+
+
+class SimulatedScan(NamedTuple):
+    """The detections that arrived in the scan at `time`, in order, and the truth at that time."""
+
+    time: float
+    detections: list[Detection]
+    truth: list[TruthPoint]
+
+
+def grid_site(name: str, columns: int, rows: int, spacing: float, **figures: Any) -> Site:
+    """Return a site with a regular grid of like sensors, numbered from 1."""
+    sensors = (
+        Sensor(id=str(1 + r * columns + c), x=c * spacing, y=r * spacing, **figures)
+        for r in range(rows)
+        for c in range(columns)
+    )
+    return Site(name=name, sensors=tuple(sensors))
+
+
+def simulate(site: Site, scenario: Scenario, seed: int = 0) -> Iterator[SimulatedScan]:
+    """Return an endless run of scans from time 0."""
+    for sensor in site.sensors:
+        if sensor.x is None or (sensor.radius is None and sensor.polygon is None):
+            raise InputError(f"simulating needs a position and a radius for sensor {sensor.id!r}")
+    return _scans(site, scenario, seed)
+
+
+def _scans(site: Site, scenario: Scenario, seed: int) -> Iterator[SimulatedScan]:
+    # Separate streams keep the walks the same when only the sensors or the radio change.
+    walking, sensing, radio = np.random.default_rng(seed).spawn(3)
+    sensors = (
+        PositionSensor(site.reports, sensing)
+        if site.reports
+        else BitSensors(site, scenario, sensing)
+    )
+    crowd = Crowd(sensors.box, site.targets.max_speed, sensors.pair_gap, scenario, walking)
+    x0, y0, x1, y1 = sensors.core
+    under_way: list[Detection] = []
+    for scan in count():
+        time = round(scan * site.period, 6)
+        positions = np.array([(w.x, w.y) for w in crowd.walkers]).reshape(-1, 2)
+        for detection in sensors.observe(time, positions):
+            if scenario.loss and radio.random() < scenario.loss:
+                continue
+            if scenario.max_delay_seconds:
+                delay = radio.uniform(0, scenario.max_delay_seconds)
+                detection = detection._replace(arrival=round(detection.time + delay, 3))
+            under_way.append(detection)
+        under_way.sort(key=delivery_time)
+        end = scan_end(scan, site.period)
+        arrived = [d for d in under_way if delivery_time(d) < end]
+        del under_way[: len(arrived)]
+        truth = [
+            TruthPoint(
+                time, str(w.id), round(w.x, 3), round(w.y, 3), x0 <= w.x <= x1 and y0 <= w.y <= y1
+            )
+            for w in crowd.walkers
+        ]
+        yield SimulatedScan(time, arrived, truth)
+        crowd.step(site.period)

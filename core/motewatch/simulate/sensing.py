@@ -1,0 +1,115 @@
+"""What sensors report of targets at given positions, one scan at a time."""
+
+import math
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from motewatch.simulate.scenario import Scenario
+from motewatch.simulate.walkers import Box
+from motewatch.site import Site
+from motewatch.site.model import Reports
+from motewatch.traces import Detection
+
+Positions = NDArray[np.float64]  # (targets, 2)
+
+
+class BitSensors:
+    """A site's one-bit sensors. `box` holds all that they can reach."""
+
+    def __init__(self, site: Site, scenario: Scenario, random: np.random.Generator) -> None:
+        self._site, self._random, self._pir = site, random, scenario.sensors == "pir"
+        sensors, count = site.sensors, len(site.sensors)
+        self._centres = np.array([(s.x, s.y) for s in sensors], float)
+        self._polygons = {i: shapely.Polygon(s.polygon) for i, s in enumerate(sensors) if s.polygon}
+        self._radius = np.array([0.0 if s.polygon else s.radius for s in sensors])
+        self._inner = np.array([s.inner_radius or 0.0 for s in sensors])
+        self._p_detect = np.array([s.p_detect for s in sensors])
+        self._p_false = np.array([s.p_false for s in sensors])
+        self._level = np.array([s.reporting == "level" for s in sensors])
+        self._hold_scans = np.zeros(count)
+        if self._pir:
+            self._radius *= random.uniform(0.7, 1.3, count)
+            self._p_false *= 0.15 * random.lognormal(0, 0.6, count) * min(site.period, 1)
+            self._hold_scans = random.uniform(0, 2.5, count) / site.period
+        order = random.permutation(count)
+        dead, stuck = round(scenario.dead * count), round(scenario.stuck * count)
+        self._dead, self._stuck = order[:dead], order[dead : dead + stuck]
+        self._on_for, self._was_on = np.zeros(count), np.zeros(count, bool)
+        self._reach = self._radius * (1.15 if self._pir else 1)
+        self._tree = KDTree(self._centres)
+
+        corners = np.concatenate([self._centres, *(s.polygon for s in sensors if s.polygon)])
+        low, high = corners.min(0), corners.max(0)
+        # A line of sensors, or a single one, still watches a strip.
+        pad = np.where(high - low < self._radius.max(), self._radius.max() / 2, 0)
+        self.core: Box = (*(low - pad).tolist(), *(high + pad).tolist())
+        self.box: Box = (*(low - self._reach.max()).tolist(), *(high + self._reach.max()).tolist())
+        self.pair_gap = 0.8 * math.sqrt(
+            np.median([*self._radius[self._radius > 0] ** 2, *self._polygon_radii_squared()])
+        )
+
+    def _polygon_radii_squared(self) -> list[float]:
+        return [shape.area / math.pi for shape in self._polygons.values()]
+
+    def _chance(self, positions: Positions) -> NDArray[np.float64]:
+        """Return each sensor's chance of detecting a target. A second one in range adds nothing."""
+        chance = np.zeros(len(self._radius))
+        for position in positions:
+            near = np.array(self._tree.query_ball_point(position, self._reach.max()), int)
+            distance = np.hypot(*(self._centres[near] - position).T)
+            radius = np.maximum(self._radius[near], 1e-9)
+            cover = (
+                np.clip((1.15 - distance / radius) / 0.3, 0, 1) if self._pir else distance < radius
+            )
+            own = np.where(distance < self._inner[near], 1.0, self._p_detect[near] * cover)
+            chance[near] = np.maximum(chance[near], own)
+        for index, shape in self._polygons.items():
+            if shapely.contains_xy(shape, *positions.T).any():
+                chance[index] = self._p_detect[index]
+        return chance
+
+    def observe(self, time: float, positions: Positions) -> list[Detection]:
+        random, count = self._random, len(self._radius)
+        chance = self._chance(positions)
+        fired = random.random(count) < np.maximum(chance, self._p_false)
+        self._on_for -= 1
+        if self._pir:
+            bursts = np.where(chance > 0, 1, random.geometric(0.6, count))
+            lasting = bursts + np.floor(self._hold_scans * (chance > 0) + random.random(count)) * (
+                chance > 0
+            )
+            self._on_for = np.where(fired, np.maximum(self._on_for, lasting), self._on_for)
+        on = fired | (self._on_for > 0)
+        on[self._dead], on[self._stuck] = False, True
+        sending = np.flatnonzero(np.where(self._level, on != self._was_on, on))
+        self._was_on = on
+        times = time + self._site.period * random.uniform(0, 0.3, len(sending))
+        return [
+            Detection(round(moment, 3), self._site.sensors[index].id, int(on[index]))
+            for moment, index in zip(times.tolist(), sending.tolist(), strict=True)
+        ]
+
+
+class PositionSensor:
+    """A source of noisy positions, with misses and clutter."""
+
+    def __init__(self, reports: Reports, random: np.random.Generator) -> None:
+        self._reports, self._random = reports, random
+        self.box: Box = reports.bounds or (0, 0, 100 * reports.sigma, 100 * reports.sigma)
+        self.core, self.pair_gap = self.box, 3 * reports.sigma
+
+    def observe(self, time: float, positions: Positions) -> list[Detection]:
+        random, reports, (x0, y0, x1, y1) = self._random, self._reports, self.box
+        seen = positions[random.random(len(positions)) < reports.p_detect]
+        false_count = random.poisson(reports.clutter * (x1 - x0) * (y1 - y0))
+        points = np.concatenate(
+            [
+                random.normal(seen, reports.sigma),
+                random.uniform((x0, y0), (x1, y1), (false_count, 2)),
+            ]
+        )
+        # Sorted, so that the order does not tell targets from clutter.
+        return [Detection(time, x=x, y=y) for x, y in sorted(points.round(3).tolist())]

@@ -1,0 +1,106 @@
+"""Targets that cross a box."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from motewatch.simulate.scenario import Scenario
+
+Box = tuple[float, float, float, float]
+
+# Speeds as shares of the site's top speed. At 2.5 m/s these are 0.6, 1.25 and 2 m/s.
+_SLOWEST, _USUAL, _FASTEST = 0.24, 0.5, 0.8
+
+
+@dataclass
+class Walker:
+    id: int
+    x: float
+    y: float
+    heading: float
+    speed: float
+    turn_rate: float = 0.0
+    resting_seconds: float = 0.0
+    beside: "Walker | None" = None
+
+
+class Crowd:
+    """Walkers that enter `box` at random and are gone once they leave it."""
+
+    def __init__(
+        self,
+        box: Box,
+        max_speed: float,
+        pair_gap: float,
+        scenario: Scenario,
+        random: np.random.Generator,
+    ) -> None:
+        self._box, self._max_speed, self._pair_gap = box, max_speed, pair_gap
+        self._scenario, self._random = scenario, random
+        self._count = 0
+        self.walkers: list[Walker] = []
+        width, height = box[2] - box[0], box[3] - box[1]
+        # Little's law, with a crossing somewhat longer than the box's mean chord.
+        crossing_seconds = 2 * width * height / (width + height) / (_USUAL * max_speed)
+        self._arrivals_per_second = scenario.targets / crossing_seconds / (1 + scenario.pairs)
+        for _ in range(scenario.initial_targets):
+            self._arrive(inside=True)
+
+    def step(self, seconds: float) -> None:
+        for walker in self.walkers:
+            self._move(walker, seconds)
+        x0, y0, x1, y1 = self._box
+        gone = {w.id for w in self.walkers if not (x0 <= w.x <= x1 and y0 <= w.y <= y1)}
+        self.walkers = [w for w in self.walkers if w.id not in gone]
+        for walker in self.walkers:
+            if walker.beside and walker.beside.id in gone:
+                walker.beside = None
+        for _ in range(self._random.poisson(self._arrivals_per_second * seconds)):
+            self._arrive(inside=self._random.random() < self._scenario.appear_inside)
+
+    def _arrive(self, inside: bool) -> None:
+        random, (x0, y0, x1, y1) = self._random, self._box
+        across, up = random.uniform(0.15, 0.85, 2)
+        if not inside:
+            if random.random() < (x1 - x0) / (x1 - x0 + y1 - y0):
+                up = random.integers(2)
+            else:
+                across = random.integers(2)
+        x, y = x0 + across * (x1 - x0), y0 + up * (y1 - y0)
+        aim_x, aim_y = random.uniform(0.3, 0.7, 2)
+        heading = math.atan2(y0 + aim_y * (y1 - y0) - y, x0 + aim_x * (x1 - x0) - x)
+        speed = self._max_speed * random.uniform(0.35, 0.65)
+        self._count += 1
+        self.walkers.append(leader := Walker(self._count, float(x), float(y), heading, speed))
+        if random.random() < self._scenario.pairs:
+            self._count += 1
+            self.walkers.append(Walker(self._count, 0, 0, heading, speed, beside=leader))
+            self._move(self.walkers[-1], 0)
+
+    def _move(self, walker: Walker, seconds: float) -> None:
+        random = self._random
+        if leader := walker.beside:
+            # The companion swings round slowly, so a sharp turn does not fling it sideways.
+            walker.heading += 0.3 * math.remainder(leader.heading - walker.heading, math.tau)
+            walker.x = leader.x - self._pair_gap * math.sin(walker.heading)
+            walker.y = leader.y + self._pair_gap * math.cos(walker.heading)
+            return
+        if walker.resting_seconds > 0:
+            walker.resting_seconds -= seconds
+            return
+        if self._scenario.motion != "straight":
+            memory = math.exp(-seconds / 6)
+            walker.turn_rate = memory * walker.turn_rate + random.normal(
+                0, 0.09 * math.sqrt(1 - memory**2)
+            )
+            walker.heading += walker.turn_rate * seconds
+            share = walker.speed / self._max_speed + random.normal(0, 0.02 * math.sqrt(seconds))
+            walker.speed = self._max_speed * min(max(share, _SLOWEST), _FASTEST)
+        if self._scenario.motion == "erratic":
+            if random.random() < seconds / 20:
+                walker.heading += random.choice([-1, 1]) * random.uniform(1.0, 2.5)
+            if random.random() < seconds / 40:
+                walker.resting_seconds = random.uniform(3, 20)
+        walker.x += walker.speed * seconds * math.cos(walker.heading)
+        walker.y += walker.speed * seconds * math.sin(walker.heading)

@@ -1,0 +1,129 @@
+"""Read a site file, and the files that it names."""
+
+import re
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from motewatch.errors import InputError
+from motewatch.site import model
+from motewatch.site.problems import KeyPath, first_problem, line_of, unknown_key
+from motewatch.site.sensor_files import SensorList, read_edges
+from motewatch.tables import open_text
+
+MAX_SITE_BYTES = 16 * 2**20
+
+_TABLE_KEYS = {
+    "sensors": {"file", "list", *model.SensorFigures.model_fields},
+    "reports": set(model.Reports.model_fields),
+    "graph": set(model.Graph.model_fields),
+    "targets": set(model.Targets.model_fields),
+    "gateway": set(model.Gateway.model_fields),
+    "mcmcda": set(model.Mcmcda.model_fields),
+}
+
+
+def load_site(path: str | PathLike[str], *, tracker: str | None = None) -> model.Site:
+    """Read a site file. `tracker` overrides the file's choice, and the defaults that follow it.
+
+    Raises `InputError`, naming the file, the line and the cause.
+    """
+    return _SiteFile(Path(path)).load(tracker)
+
+
+class _SiteFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with open_text(path) as lines:
+            if path.stat().st_size > MAX_SITE_BYTES:
+                raise InputError(f"is larger than {MAX_SITE_BYTES // 2**20} MiB", path)
+            self.text = "".join(line.rstrip("\r\n") + "\n" for line in lines)
+
+    def error(self, keys: KeyPath, cause: str) -> InputError:
+        return InputError(cause, self.path, line_of(self.text, keys))
+
+    def load(self, tracker: str | None) -> model.Site:
+        values = self._parse()
+        self._check_keys(values)
+        if tracker is not None:
+            values["tracker"] = tracker
+        if ("sensors" in values) == ("reports" in values):
+            raise self.error(["reports"], "a site needs either [sensors] or [reports]")
+        sensors: dict[str, model.Sensor] = {}
+        if "sensors" in values:
+            sensors = self._sensors(values["sensors"], values.get("tracker", "mcmcda"))
+            values["sensors"] = tuple(sensors.values())
+        if "edges" in values.get("graph", {}):
+            edges = self._beside(values["graph"]["edges"], ["graph", "edges"])
+            values["graph"]["edges"] = read_edges(edges, sensors)
+        try:
+            return model.Site(**values)
+        except ValidationError as error:
+            raise self.error(*first_problem(error)) from None
+
+    def _parse(self) -> dict[str, Any]:
+        try:
+            return tomllib.loads(self.text)
+        except tomllib.TOMLDecodeError as error:
+            cause, _, place = str(error).partition(" (at ")
+            line = int(found[1]) if (found := re.match(r"line (\d+)", place)) else None
+            raise InputError(
+                f"is not valid TOML: {cause}", self.path, line or self.text.count("\n")
+            ) from None
+        except RecursionError:
+            raise InputError("is nested too deeply", self.path) from None
+
+    def _check_keys(self, values: dict[str, Any]) -> None:
+        self._refuse_unknown(values, set(model.Site.model_fields), [])
+        for name, known in _TABLE_KEYS.items():
+            if not isinstance(values.get(name, {}), dict):
+                raise self.error([name], f"{name} must be a table: [{name}]")
+            self._refuse_unknown(values.get(name, {}), known, [name])
+
+    def _refuse_unknown(self, table: dict[str, Any], known: set[str], where: KeyPath) -> None:
+        for key in table:
+            if key in known:
+                continue
+            homes = [f"under [{name}]" for name, keys in _TABLE_KEYS.items() if key in keys]
+            if key in model.Site.model_fields:
+                homes = ["at the top, before any table"]
+            cause = f"{key!r} belongs {' or '.join(homes)}" if homes else unknown_key(key, known)
+            raise self.error([*where, key], cause)
+
+    def _beside(self, name: Any, keys: KeyPath) -> Path:
+        if not isinstance(name, str):
+            raise self.error(keys, f"{keys[-1]} must be a file name in quotes")
+        if not (path := self.path.parent / name).is_file():
+            raise self.error(keys, f"there is no file {path}")
+        return path
+
+    def _sensors(self, table: dict[str, Any], tracker: Any) -> dict[str, model.Sensor]:
+        defaults = {k: v for k, v in table.items() if k in model.SensorFigures.model_fields}
+        try:
+            model.SensorFigures(**defaults)
+        except ValidationError as error:
+            keys, cause = first_problem(error)
+            raise self.error(["sensors", *keys], cause) from None
+        if tracker in ("occam", "particle"):
+            defaults.setdefault("p_false", 0.0)
+        if ("file" in table) == ("list" in table):
+            raise self.error(["sensors"], "[sensors] needs either a file or a list")
+        sensors = SensorList(defaults)
+        if "file" in table:
+            sensors.read(self._beside(table["file"], ["sensors", "file"]))
+            return sensors.by_id
+        items = table["list"]
+        if not (isinstance(items, list) and items and all(isinstance(i, dict) for i in items)):
+            raise self.error(
+                ["sensors", "list"], 'list must look like [{ id = "a", x = 0, y = 0 }, ...]'
+            )
+        for index, item in enumerate(items):
+            self._refuse_unknown(item, set(model.Sensor.model_fields), ["sensors", "list", index])
+            try:
+                sensors.add(item)
+            except InputError as error:
+                raise self.error(["sensors", "list", index], error.cause) from None
+        return sensors.by_id

@@ -1,0 +1,126 @@
+"""Text files and CSV tables: the one place where their bytes become cells."""
+
+import codecs
+import csv
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from motewatch.errors import InputError
+
+MAX_LINE_CHARACTERS = 100_000
+_DELIMITERS = ",\t;"
+# A spreadsheet runs a cell that starts with one of these as a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@contextmanager
+def open_text(path: Path) -> Iterator[Iterator[str]]:
+    """Yield the lines of a UTF-8 file, or of a UTF-16 one that has a byte-order mark."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError("is not a regular file", path)
+        with path.open("rb") as raw:
+            wide = raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        # Undecodable bytes are let through, so that the error can name their line.
+        file = path.open(
+            encoding="utf-16" if wide else "utf-8-sig",
+            errors="replace" if wide else "surrogateescape",
+            newline="",
+        )
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", path) from None
+    with file:
+        yield _checked_lines(file, path)
+
+
+def _checked_lines(file: TextIO, path: Path) -> Iterator[str]:
+    for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARACTERS + 1), ""), 1):
+        if len(line) > MAX_LINE_CHARACTERS:
+            raise InputError(f"is longer than {MAX_LINE_CHARACTERS:,} characters", path, number)
+        if not line.isascii() or "\0" in line:
+            if any(c == "\0" or "\ud800" <= c <= "\udfff" for c in line):
+                raise InputError("is not UTF-8 text; save the file as UTF-8", path, number)
+        yield line
+
+
+class Table:
+    """The rows of a CSV file under its header. Iterating gives each row's trimmed cells."""
+
+    def __init__(self, lines: Iterator[str], path: Path) -> None:
+        self.path = path
+        self._header_line = 0
+        for header in lines:
+            self._header_line += 1
+            if header.strip(_DELIMITERS + " \r\n"):
+                break
+        else:
+            raise InputError("is empty; it needs a header row", path)
+        delimiter = max(_DELIMITERS, key=header.count)
+        names = next(csv.reader([header], delimiter=delimiter, skipinitialspace=True))
+        self.columns = [name.strip().lower() for name in names]
+        while not self.columns[-1] and len(self.columns) > 1:
+            self.columns.pop()
+        self._reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+        for name in self.columns:
+            if name and self.columns.count(name) > 1:
+                raise self.error(f"the column {name!r} appears twice")
+
+    @property
+    def line(self) -> int:
+        return self._header_line + self._reader.line_num
+
+    def error(self, cause: str) -> InputError:
+        """Return an error about the row read last."""
+        return InputError(cause, self.path, self.line)
+
+    def require(self, *names: str) -> list[int]:
+        """Return the positions of columns that must be there."""
+        for name in names:
+            if name not in self.columns:
+                found = ", ".join(self.columns)[:200]
+                raise self.error(f"the header has no {name!r} column (it has: {found})")
+        return [self.columns.index(name) for name in names]
+
+    def find(self, name: str) -> int | None:
+        return self.columns.index(name) if name in self.columns else None
+
+    def number(self, cell: str, column: str) -> float:
+        try:
+            value = float(cell)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise self.error(f"{column} must be a number, not {cell[:40]!r}")
+        return value
+
+    def __iter__(self) -> Iterator[list[str]]:
+        width = len(self.columns)
+        try:
+            for row in self._reader:
+                cells = [cell.strip() for cell in row]
+                if not any(cells):
+                    continue
+                if any(cells[width:]):
+                    raise self.error(f"has {len(cells)} cells, but the header has {width}")
+                yield cells + [""] * (width - len(cells))
+        except csv.Error as error:
+            raise self.error(f"is not valid CSV: {error}") from None
+
+
+@contextmanager
+def open_table(path: Path) -> Iterator[Table]:
+    with open_text(path) as lines:
+        yield Table(lines, path)
+
+
+def guard_text(text: str) -> str:
+    """Return a cell that a spreadsheet shows as text. `plain_text` undoes it."""
+    return "'" + text if text.lstrip("'").startswith(_FORMULA_STARTS) else text
+
+
+def plain_text(cell: str) -> str:
+    guarded = cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS)
+    return cell[1:] if guarded else cell

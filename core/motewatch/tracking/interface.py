@@ -1,0 +1,64 @@
+"""The interface that all trackers share, and the choice between them."""
+
+from collections.abc import Callable, Iterable
+from typing import Protocol
+
+from motewatch.errors import InputError
+from motewatch.site import Site
+from motewatch.traces import Row
+from motewatch.tracking.updates import Update
+
+
+class Tracker(Protocol):
+    """Turns detections into track updates. The same calls and seed give the same updates."""
+
+    def feed(self, rows: Iterable[Row]) -> None:
+        """Take detections and outage marks, in order of arrival and in batches of any size."""
+
+    def advance(self, time: float) -> list[Update]:
+        """Close the scans that have ended by `time`, and return an update for each.
+
+        A time that has already passed does nothing. Scans deep in a long silence are skipped.
+        """
+
+    def finish(self) -> list[Update]:
+        """Close what is still open and end every track. The tracker takes no more input."""
+
+    def save(self) -> bytes:
+        """Return all of the tracker's state."""
+
+    def restore(self, state: bytes) -> None:
+        """Go on from a state saved for the same site. Raises `InputError` for any other."""
+
+
+def check_trackable(site: Site) -> None:
+    """Raise `InputError` if the site lacks what its tracker needs. Loads no kernels."""
+    if site.tracker != "mcmcda":
+        raise InputError(f"the {site.tracker} tracker is not in this version; use mcmcda")
+    for sensor in site.sensors:
+        if sensor.polygon is None and (sensor.x is None or sensor.radius is None):
+            raise InputError(
+                f"the mcmcda tracker needs x, y and a radius, or a polygon, for every sensor; "
+                f"{sensor.id!r} has no {'position' if sensor.x is None else 'radius'}"
+            )
+
+
+def create_tracker(
+    site: Site,
+    *,
+    seed: int = 0,
+    evidence: bool = False,
+    on_compile: Callable[[], None] | None = None,
+) -> Tracker:
+    """Return the site's tracker, with its kernels loaded.
+
+    With `evidence`, updates name the detections behind each track. `on_compile` is called once,
+    before the wait, if the kernels are not in the cache yet.
+    """
+    check_trackable(site)
+    from motewatch.tracking.kernels import announcing_compilation
+    from motewatch.tracking.mcmcda import McmcdaTracker, load_kernels
+
+    with announcing_compilation(on_compile):
+        load_kernels(site)
+    return McmcdaTracker(site, seed=seed, evidence=evidence)
