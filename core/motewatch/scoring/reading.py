@@ -1,0 +1,70 @@
+"""Read the truth and track CSV files as paths."""
+
+from array import array
+from collections import defaultdict
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from motewatch.errors import InputError
+from motewatch.scoring.sampling import Floats
+from motewatch.tables import Table, open_table, plain_text
+from motewatch.traces import parse_time
+
+_FLAGS = {"1": 1.0, "0": 0.0, "1.0": 1.0, "0.0": 0.0, "true": 1.0, "false": 0.0}
+
+
+def read_truth(path: str | PathLike[str]) -> dict[str, Floats]:
+    """Read `time,target,x,y[,scored]`: each target's rows of (time, x, y, scored), by time."""
+    return _read_paths(Path(path), "target")
+
+
+def read_tracks(path: str | PathLike[str]) -> dict[str, Floats]:
+    """Read `time,track,x,y,...`: each track's rows of (time, x, y), by time."""
+    return {name: rows[:, :3] for name, rows in _read_paths(Path(path), "track").items()}
+
+
+def _read_paths(path: Path, label: str) -> dict[str, Floats]:
+    numbers: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
+    with open_table(path) as table:
+        time_at, name_at, x_at, y_at = table.require("time", label, "x", "y")
+        scored_at = table.find("scored")
+        for cells in table:
+            if not cells[name_at]:
+                raise table.error(f"{label} is empty")
+            numbers[plain_text(cells[name_at])].extend(
+                (
+                    _time(table, cells[time_at]),
+                    table.number(cells[x_at], "x"),
+                    table.number(cells[y_at], "y"),
+                    1.0 if scored_at is None else _flag(table, cells[scored_at]),
+                    table.line,
+                )
+            )
+    return {name: _in_order(flat, f"{label} {name!r}", path) for name, flat in numbers.items()}
+
+
+def _time(table: Table, cell: str) -> float:
+    try:
+        return parse_time(cell)
+    except ValueError as error:
+        raise table.error(f"time {error}") from None
+
+
+def _flag(table: Table, cell: str) -> float:
+    if cell.lower() not in _FLAGS:
+        raise table.error(f"scored must be 1 or 0, not {cell[:40]!r}")
+    return _FLAGS[cell.lower()]
+
+
+def _in_order(flat: "array[float]", owner: str, path: Path) -> Floats:
+    rows = np.array(flat).reshape(-1, 5)
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    steps = np.diff(rows[:, :3], axis=0)
+    if len(clashes := np.flatnonzero((steps[:, 0] == 0) & steps.any(axis=1))):
+        first, second = (int(line) for line in rows[clashes[0] : clashes[0] + 2, 4])
+        raise InputError(
+            f"{owner} is somewhere else at the same time on line {first}", path, second
+        )
+    return rows[:, :4]
