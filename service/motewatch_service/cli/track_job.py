@@ -1,0 +1,209 @@
+"""One run of the `track` command: a trace in, files out."""
+
+import csv
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, NamedTuple, TypeVar
+
+from rich.console import Console
+from rich.progress import Progress
+
+from motewatch.errors import InputError
+from motewatch.tables import guard_text
+from motewatch.traces import Row
+from motewatch.tracking import (
+    Counts,
+    TrackBook,
+    Tracker,
+    TrackPoint,
+    Update,
+    create_tracker,
+    updates_of,
+)
+from motewatch_service.cli.inputs import files_of_site, load_trackable_site, read_trace_for
+from motewatch_service.cli.outputs import check_outputs, open_output
+from motewatch_service.cli.track_plot import TrackPlot
+
+TRACK_COLUMNS = ("time", "track", "x", "y", "vx", "vy", "sigma", "sensor")
+EVIDENCE_COLUMNS = ("time", "sensor", "track")
+
+_COUNT_MEANINGS = {
+    "late": "that arrived late and revised an earlier scan",
+    "too_late": "left out for arriving after their scan had left the window",
+    "unknown": "left out for coming from unknown sensors",
+    "dropped": "left out for being over the tracker's limits, or dated far ahead",
+}
+
+_Result = TypeVar("_Result")
+
+
+class TrackStats(NamedTuple):
+    scans: int
+    handoffs: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class TrackJob:
+    site_file: Path
+    trace_file: Path
+    output: Path
+    evidence: Path | None
+    plot: Path | None
+    tracker: str | None
+    seed: int
+    live: bool
+    tentative: bool
+
+    def run(self) -> TrackStats:
+        site = load_trackable_site(self.site_file, self.tracker)
+        if self.plot and self.plot.suffix.lower() != ".png":
+            raise InputError("--plot writes a PNG image; give a name that ends in .png", self.plot)
+        check_outputs(
+            {"-o": self.output, "--evidence": self.evidence, "--plot": self.plot},
+            [self.trace_file, *files_of_site(self.site_file)],
+        )
+        with ExitStack() as stack:
+            # Opened first, so that a bad path is found before the work and not after it.
+            tracks_file = stack.enter_context(open_output(self.output))
+            evidence_file = image = None
+            if self.evidence:
+                evidence_file = stack.enter_context(open_output(self.evidence))
+            if self.plot:
+                image = stack.enter_context(open_output(self.plot, binary=True))
+            trace = read_trace_for(site, self.trace_file)
+            tracker = _TimedTracker(
+                create_tracker(
+                    site, seed=self.seed, evidence=bool(self.evidence), on_compile=_say_compiling
+                )
+            )
+            plot = TrackPlot(site) if image else None
+            writer = _Writer(self, tracks_file, evidence_file, plot)
+            remarks = _Remarks()
+            with _progress_bar() as progress:
+                rows = progress.track(trace, description="Tracking")
+                for update in updates_of(tracker, rows, site.period):
+                    writer.write(update)
+                    remarks.note(update)
+            if plot and image:
+                plot.save(image)
+        remarks.sum_up()
+        # A site is one region, so no track is handed from one to another.
+        return TrackStats(remarks.scans, 0, round(tracker.seconds, 6))
+
+
+class _Writer:
+    """Turns updates into rows of the track and evidence files."""
+
+    def __init__(
+        self, job: TrackJob, tracks: IO[str], evidence: IO[str] | None, plot: TrackPlot | None
+    ) -> None:
+        self._live, self._plot = job.live, plot
+        self._live_states = {"confirmed", "ended"} | ({"tentative"} if job.tentative else set())
+        self._published_until = -math.inf
+        self._book = TrackBook()
+        self._write_point = _row_writer(tracks, TRACK_COLUMNS)
+        self._write_evidence = _row_writer(evidence, EVIDENCE_COLUMNS) if evidence else None
+
+    def write(self, update: Update) -> None:
+        ended = self._book.apply(update)
+        final = ((track.id, point) for track in ended for point in track.points)
+        for name, point in self._first_published(update) if self._live else final:
+            self._write_point(point.time, name, *point[1:])
+            if self._plot:
+                self._plot.add(name, point)
+        if self._write_evidence:
+            for track in ended:
+                for moment, sensor in track.evidence:
+                    self._write_evidence(moment, sensor, track.id)
+
+    def _first_published(self, update: Update) -> Iterator[tuple[str, TrackPoint]]:
+        # The update that ends the run may repeat the last scan's time, with revised points.
+        if update.time <= self._published_until:
+            return
+        self._published_until = update.time
+        for change in update.tracks:
+            if change.state in self._live_states:
+                yield from ((change.id, p) for p in change.points if p.time == update.time)
+
+
+def _row_writer(file: IO[str], columns: Iterable[str]) -> Callable[..., None]:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(columns)
+
+    def write(*cells: str | float | None) -> None:
+        writer.writerow(guard_text(cell) if isinstance(cell, str) else cell for cell in cells)
+
+    return write
+
+
+class _Remarks:
+    """Tells the user about input that the tracker did not simply take in."""
+
+    def __init__(self) -> None:
+        self.scans = self._degraded_scans = 0
+        self._counts = Counts()
+
+    def note(self, update: Update) -> None:
+        self.scans += 1
+        self._degraded_scans += update.degraded
+        self._counts = update.counts
+        for sensor in update.unknown_sensors:
+            _say(f"The sensor {sensor!r} is not in the site file; its detections are left out.")
+
+    def sum_up(self) -> None:
+        for name, count in self._counts._asdict().items():
+            if count:
+                _say(f"Detections {_COUNT_MEANINGS.get(name, name)}: {count:,}")
+        if self._degraded_scans:
+            _say(f"Scans with more input than the tracker's limits: {self._degraded_scans:,}")
+
+
+class _TimedTracker:
+    """A tracker that adds up the time spent in it, apart from reading and writing files."""
+
+    def __init__(self, tracker: Tracker) -> None:
+        self._tracker, self.seconds = tracker, 0.0
+
+    def feed(self, rows: Iterable[Row]) -> None:
+        self._timed(lambda: self._tracker.feed(rows))
+
+    def advance(self, time: float) -> list[Update]:
+        return self._timed(lambda: self._tracker.advance(time))
+
+    def finish(self) -> list[Update]:
+        return self._timed(self._tracker.finish)
+
+    def save(self) -> bytes:
+        return self._tracker.save()
+
+    def restore(self, state: bytes) -> None:
+        self._tracker.restore(state)
+
+    def _timed(self, call: Callable[[], _Result]) -> _Result:
+        started = time.perf_counter()
+        result = call()
+        self.seconds += time.perf_counter() - started
+        return result
+
+
+def _progress_bar() -> Progress:
+    return Progress(
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        disable=not sys.stderr.isatty(),
+    )
+
+
+def _say_compiling() -> None:
+    _say("Compiling the tracker. This takes about a minute, the first time only.")
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
