@@ -1,0 +1,3 @@
+from motewatch_service.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The HTTP interface: REST, the websocket feed and the dashboard."""
