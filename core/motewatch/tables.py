@@ -3,6 +3,7 @@
 import codecs
 import csv
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,7 @@ from motewatch.errors import InputError
 
 MAX_LINE_CHARACTERS = 100_000
 _DELIMITERS = ",\t;"
+_UNDECODED = re.compile("[\udc80-\udcff]")
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -40,9 +42,8 @@ def _checked_lines(file: TextIO, path: Path) -> Iterator[str]:
     for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARACTERS + 1), ""), 1):
         if len(line) > MAX_LINE_CHARACTERS:
             raise InputError(f"is longer than {MAX_LINE_CHARACTERS:,} characters", path, number)
-        if not line.isascii() or "\0" in line:
-            if any(c == "\0" or "\ud800" <= c <= "\udfff" for c in line):
-                raise InputError("is not UTF-8 text; save the file as UTF-8", path, number)
+        if "\0" in line or (not line.isascii() and _UNDECODED.search(line)):
+            raise InputError("is not UTF-8 text; save the file as UTF-8", path, number)
         yield line
 
 

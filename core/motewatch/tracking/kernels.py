@@ -1,0 +1,119 @@
+"""Compile numerical kernels with numba, and keep them in the user's cache folder."""
+
+import functools
+import hashlib
+import os
+import re
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Record = Any  # one element of a structured array; kernels read and write its fields in place
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_PACKAGE_PARENT = Path(__file__).parents[2]
+_OWN_IMPORT = re.compile(r"^from (motewatch\.tracking[\w.]*) import", re.MULTILINE)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that allocates nothing. Callers hand it all the memory it needs."""
+    return _compile(function)
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a small kernel that its callers should absorb."""
+    return _compile(function, forceinline=True)
+
+
+def _compile(function: _Function, **options: bool) -> _Function:
+    folder = _cache_folder()
+    previous = numba.config.CACHE_DIR
+    if folder:
+        numba.config.CACHE_DIR = str(folder / _digest(function.__module__))
+    try:
+        compiler = numba.njit(
+            cache=folder is not None,
+            error_model="numpy",
+            fastmath={"reassoc", "contract", "arcp", "nsz", "nnan"},
+            nogil=True,
+            no_cfunc_wrapper=True,
+            _nrt=False,  # reference counting on every call would cost more than most kernels
+            **options,
+        )
+        return cast(_Function, compiler(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@functools.cache
+def _cache_folder() -> Path | None:
+    """Return the first folder that can be written: the user's choice, their cache, or temp."""
+    places = (numba.config.CACHE_DIR, os.environ.get("XDG_CACHE_HOME"), "~/.cache")
+    for place in filter(None, places):
+        with suppress(OSError, RuntimeError):
+            folder = Path(place).expanduser() / "motewatch"
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder
+    with suppress(OSError, AttributeError):
+        folder = Path(tempfile.gettempdir(), f"motewatch-kernels-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        # The cache holds code, so a folder that someone else made or can write is not used.
+        if (status := folder.lstat()).st_uid == os.getuid() and not status.st_mode & 0o022:
+            return folder
+    return None
+
+
+@functools.cache
+def _digest(module: str) -> str:
+    """Hash a module with all that it imports. numba alone misses a change in a callee's file."""
+    path = _PACKAGE_PARENT.joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_text(encoding="utf-8") if path.is_file() else ""
+    parts = [source, *map(_digest, _OWN_IMPORT.findall(source))]
+    return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
+
+
+class _FirstCompilation(event.Listener):  # type: ignore[misc]
+    def __init__(self, announce: Callable[[], None] | None) -> None:
+        self._announce = announce
+
+    def on_start(self, _: object) -> None:
+        announce, self._announce = self._announce, None
+        if announce:
+            announce()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@contextmanager
+def announcing_compilation(announce: Callable[[], None] | None) -> Iterator[None]:
+    """Call `announce` when the first kernel inside the block turns out not to be cached."""
+    with event.install_listener("numba:compile", _FirstCompilation(announce)):
+        yield
+
+
+def record(dtype: np.dtype[Any]) -> Record:
+    return np.zeros(1, dtype)[0]
+
+
+def fields(**types: Any) -> np.dtype[Any]:
+    return np.dtype(list(types.items()), align=True)
+
+
+@inlined
+def uniform(holder: Record) -> float:
+    """Draw from [0, 1) with SplitMix64, whose state is the field `random` of `holder`."""
+    holder.random += np.uint64(0x9E3779B97F4A7C15)
+    bits = holder.random
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))) * 2.0**-53

@@ -1,0 +1,17 @@
+"""Markov chain Monte Carlo data association over a sliding window (Oh and Sastry)."""
+
+from motewatch.site import Sensor, Site
+from motewatch.traces import Detection
+from motewatch.tracking.mcmcda.tracker import McmcdaTracker
+
+__all__ = ["McmcdaTracker", "load_kernels"]
+
+
+def load_kernels(site: Site) -> None:
+    """Compile or load every kernel that the site needs, by tracking on a miniature of it."""
+    sensors = tuple(Sensor(id=str(i), x=i % 2, y=i // 2, radius=2) for i in range(4))
+    tracker = McmcdaTracker(site.model_copy(update={"sensors": () if site.reports else sensors}))
+    for heard in (sensors[:3], sensors[3:]):  # the second batch is late, and revises its scan
+        tracker.feed(Detection(0.0, s.id, x=s.x, y=s.y) for s in heard)
+        tracker.advance(site.period)
+    tracker.finish()

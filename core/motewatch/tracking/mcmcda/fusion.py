@@ -1,0 +1,24 @@
+"""What the tracker asks of each way of turning detections into position reports."""
+
+from typing import Protocol
+
+from motewatch.tracking.bits import Bits
+from motewatch.tracking.kernels import Array
+from motewatch.tracking.mcmcda.window import Window
+from motewatch.tracking.state import State
+
+
+class Fusion(Protocol):
+    window: Window
+    bits: Bits
+    reach: Array  # for each sensor, how far away it may have sensed a target
+
+    def fuse(self, scan: int, events: Array) -> int:
+        """Bring the window's reports up to this scan. Returns how much input had to be dropped."""
+
+    def review(self) -> None:
+        """Look again at the window once its reports have been associated."""
+
+    def save(self) -> State: ...
+
+    def restore(self, state: State) -> None: ...

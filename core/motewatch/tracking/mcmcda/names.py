@@ -1,0 +1,100 @@
+"""Give the partition's tracks lasting ids, and turn them into updates.
+
+A name follows the reports that carried it. After a split the larger part keeps it, after a
+merge the larger part's name goes on, and final points always keep theirs.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+
+from motewatch.tracking.kernels import Array
+from motewatch.tracking.state import State
+from motewatch.tracking.updates import TrackPoint, TrackState, TrackUpdate
+
+# Log odds at which a track is confirmed, and below which one that closes is withdrawn after all.
+CONFIRM_SCORE = 2.0
+KEEP_SCORE = 2.0
+
+
+@dataclass(slots=True)
+class _Published:
+    id: str
+    confirmed: bool = False
+    last_time: float | None = None
+
+
+class Names:
+    def __init__(self) -> None:
+        self._next_name = self._next_id = 1
+        # A track gets its id when it first has a point to show, so ids have few gaps.
+        self._published: dict[int, _Published] = {}
+
+    def assign(self, track_count: int, claims: list[list[int]]) -> list[int]:
+        """Return each track's name, given (strength, track, name) claims."""
+        names, taken = [0] * track_count, set()
+        for _, track, name in sorted(claims, key=self._rank):
+            if not names[track] and name not in taken:
+                names[track] = name
+                taken.add(name)
+        for track in range(track_count):
+            if not names[track]:
+                names[track] = self._next_name
+                self._next_name += 1
+        return names
+
+    def _rank(self, claim: list[int]) -> tuple[int, int]:
+        return -claim[0], claim[2]
+
+    def updates(
+        self,
+        summaries: Array,
+        names: list[int],
+        claims: list[list[int]],
+        points: Sequence[TrackPoint],
+    ) -> dict[int, TrackUpdate]:
+        """Return the updates by track index. Those of tracks that vanished have negative keys."""
+        updates = {}
+        before, self._published = self._published, {}
+        ids = {}
+        for track, (_, score, first, count, final_count, closed) in enumerate(summaries.tolist()):
+            known = before.pop(names[track], None)
+            if known is None:
+                if not count:
+                    continue
+                known = _Published(str(self._next_id))
+                self._next_id += 1
+            ids[track] = known.id
+            known.confirmed |= score > CONFIRM_SCORE and count > 0
+            confidence = 1 / (1 + math.exp(-max(score, -30)))
+            state: TrackState = "confirmed" if known.confirmed else "tentative"
+            if not closed:
+                self._published[names[track]] = known
+            elif known.confirmed and score > KEEP_SCORE and (count or known.last_time is not None):
+                state = "ended"
+            else:
+                updates[track] = TrackUpdate(known.id, "withdrawn", confidence)
+                continue
+            own = points[first : first + count]
+            new_count = count
+            if known.last_time is not None:
+                new_count = 0
+                while new_count < count and own[-1 - new_count].time > known.last_time:
+                    new_count += 1
+            if count:
+                known.last_time = own[-1].time
+            updates[track] = TrackUpdate(known.id, state, confidence, own, final_count, new_count)
+        heirs = {name: ids.get(track) for _, track, name in sorted(claims)} if before else {}
+        for name, known in before.items():
+            heir = heirs.get(name)
+            state = "merged" if heir else "withdrawn"
+            updates[-name] = TrackUpdate(known.id, state, 0.0, merged_into=heir)
+        return updates
+
+    def save(self) -> State:
+        published = [[name, *astuple(known)] for name, known in self._published.items()]
+        return {"next_name": self._next_name, "next_id": self._next_id, "published": published}
+
+    def restore(self, state: State) -> None:
+        self._next_name, self._next_id = state["next_name"], state["next_id"]
+        self._published = {name: _Published(*rest) for name, *rest in state["published"]}

@@ -1,0 +1,138 @@
+"""The sliding window of reports: its memory, and one scan's round of association."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from motewatch.site import Site
+from motewatch.tracking.kernels import Array, record
+from motewatch.tracking.mcmcda.graph import link_new_nodes
+from motewatch.tracking.mcmcda.layout import FIT, MODEL, NODE
+from motewatch.tracking.mcmcda.moves import PLAN
+from motewatch.tracking.mcmcda.names import Names
+from motewatch.tracking.mcmcda.posterior import prepare
+from motewatch.tracking.mcmcda.publishing import ROW_WIDTH, SUMMARY, freeze, list_claims, summarise
+from motewatch.tracking.mcmcda.sampler import MAX_TURNS, choose_anchors, search
+from motewatch.tracking.mcmcda.smoother import STEP
+from motewatch.tracking.state import State
+from motewatch.tracking.updates import TrackPoint, TrackUpdate
+
+DEFAULT_WINDOW_SCANS = 20
+_SAMPLES_PER_ANCHOR = 4
+_MEAN_LIFE_SECONDS = 100.0
+
+_new_point = partial(tuple.__new__, TrackPoint)
+
+
+class Publication(NamedTuple):
+    """One scan's track updates. `rows[i]` holds the kernel's rows behind `tracks[i].points`."""
+
+    tracks: list[TrackUpdate]
+    first_rows: list[int]
+    rows: Array
+
+
+class Window:
+    """The reports of the last `length` scans, and their tracks."""
+
+    def __init__(self, site: Site, seed: int, p_detect: float, reports_per_scan: int) -> None:
+        self.length = site.mcmcda.window or DEFAULT_WINDOW_SCANS
+        # A frozen report may be older than the window by a link's whole length.
+        self.depth = 2 * self.length + 4
+        self.capacity = reports_per_scan * (self.length + 1)
+        self.bounds = np.array([-1e300, -1e300, 1e300, 1e300])
+        self._period, self._effort = site.period, site.mcmcda.effort
+        self.model = model = record(MODEL)
+        step = site.targets.max_speed * site.period
+        model["random"] = np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64)[0]
+        model["window"], model["max_step"] = self.length, step
+        model["p_detect"] = p_detect = min(p_detect, 0.98)
+        model["p_survive"] = math.exp(-min(site.period / _MEAN_LIFE_SECONDS, 0.1))
+        # Long enough that a target is missed for longer once in 2,000 scans.
+        gap = math.ceil(math.log(5e-4) / math.log(1 - p_detect))
+        model["max_gap"] = min(max(gap, 3), self.length - 1, 12)
+        model["position_variance"] = (100 * step) ** 2
+        model["velocity_variance"] = (0.4 * step) ** 2
+        # Starting guesses, from speed changing by 6% of the top speed in a second.
+        noise = (0.06 * step) ** 2 * min(site.period, 10)
+        model["noise_along"], model["noise_across"] = 0.5 * noise, noise
+        model["noise_floor"], model["noise_manoeuvre"] = noise / 50, (0.4 * step) ** 2
+        model["p_manoeuvre"], model["motion_steps"] = 0.005 * min(site.period, 10), 200
+        self.nodes, self.fits = np.zeros(0, NODE), np.zeros(0, FIT)
+        self.spares = np.zeros(0, np.int32)
+        self.steps = np.zeros(self.depth + 1, STEP)
+        self._plan, self._names = record(PLAN), Names()
+        self.reserve(64)
+
+    @property
+    def is_empty(self) -> bool:
+        return bool(self.model["spare_count"] == len(self.nodes))
+
+    def reserve(self, count: int) -> None:
+        """Make room for `count` more reports, as far as the capacity allows."""
+        size, spare = len(self.nodes), int(self.model["spare_count"])
+        added = min(max(count - spare, size // 8), self.capacity - size)
+        if count <= spare or added <= 0:
+            return
+        self.nodes = np.concatenate([self.nodes, np.zeros(added, NODE)], dtype=NODE)
+        self.fits = np.concatenate([self.fits, np.zeros(added, FIT)], dtype=FIT)
+        spares = np.zeros(size + added, np.int32)
+        spares[:added] = np.arange(size + added - 1, size - 1, -1)
+        spares[added : added + spare] = self.spares[:spare]
+        self.spares, self.model["spare_count"] = spares, spare + added
+        self._allocate_scratch()
+
+    def _allocate_scratch(self) -> None:
+        size = len(self.nodes)
+        self._anchors = np.zeros(size * MAX_TURNS, np.int32)
+        self._buckets = np.zeros(2 << size.bit_length(), np.int32)
+        self._summaries = np.zeros(size, SUMMARY)
+        self._claims = np.zeros((size, 3), np.int64)
+        self._rows = np.zeros((size * self.depth, ROW_WIDTH))  # mostly never touched
+
+    def associate(self, has_data: Array) -> None:
+        """Improve the partition. `has_data[a]` is false if the scan of age a was an outage."""
+        model = self.model
+        observed = np.concatenate([[0], np.cumsum(has_data)])
+        unseen = observed * math.log(1 - model["p_detect"])
+        unseen += np.arange(len(observed)) * math.log(model["p_survive"])
+        link_new_nodes(self.nodes, model, observed, self._buckets)
+        prepare(self.nodes, model, unseen)
+        count = choose_anchors(self.nodes, model, self._anchors)
+        samples = round(self._effort * _SAMPLES_PER_ANCHOR * count)
+        search(self.nodes, model, self._plan, self._anchors[:count], samples)
+
+    def publish(self, *, closing: bool = False) -> Publication:
+        """Describe the tracks, and let the oldest scan go; with `closing`, all of them."""
+        nodes, fits, model = self.nodes, self.fits, self.model
+        edge = int(model["newest"]) - (0 if closing else self.length - 1)
+        track_count, row_count = summarise(
+            nodes, fits, model, self.steps, self.bounds, edge, self._summaries, self._rows
+        )
+        summaries, rows = self._summaries[:track_count], self._rows[:row_count]
+        claims = self._claims[: list_claims(nodes, fits, summaries, self._claims)].tolist()
+        names = self._names.assign(track_count, claims)
+        freeze(nodes, fits, self.spares, model, edge, summaries, np.array(names, np.int64))
+        updates = self._names.updates(summaries, names, claims, self._points(rows))
+        first_rows = summaries["first_row"].tolist()
+        return Publication(
+            list(updates.values()), [first_rows[k] if k >= 0 else 0 for k in updates], rows
+        )
+
+    def _points(self, rows: Array) -> list[TrackPoint]:
+        period = self._period
+        columns = (rows[:, :6] * (period, 1, 1, 1 / period, 1 / period, 1)).T
+        columns[0] = columns[0].round(6)
+        return list(map(_new_point, zip(*columns.tolist(), [None] * len(rows), strict=True)))
+
+    def save(self) -> State:
+        arrays = {"nodes": self.nodes, "fits": self.fits, "spares": self.spares}
+        return {**arrays, "model": np.array([self.model]), "names": self._names.save()}
+
+    def restore(self, state: State) -> None:
+        self.nodes, self.fits = state["nodes"].astype(NODE), state["fits"].astype(FIT)
+        self.spares, self.model = state["spares"], state["model"].astype(MODEL)[0]
+        self._names.restore(state["names"])
+        self._allocate_scratch()

@@ -1,0 +1,62 @@
+"""A tracker's saved state: JSON and plain arrays in one archive. Nothing is pickled."""
+
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from motewatch.errors import InputError
+from motewatch.site import Site
+
+FORMAT_VERSION = 1
+
+State = dict[str, Any]  # each value is an array, or something that JSON can hold
+
+
+def fingerprint(site: Site) -> str:
+    """Identify the parts of a site that a tracker's state depends on."""
+    text = site.model_dump_json(exclude={"name", "gateway"}, exclude_defaults=True)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def pack(site_fingerprint: str, parts: Mapping[str, State]) -> bytes:
+    plain: dict[str, State] = {part: {} for part in parts}
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for part, state in parts.items():
+            for name, value in state.items():
+                if isinstance(value, np.ndarray):
+                    with archive.open(f"{part}/{name}.npy", "w", force_zip64=True) as file:
+                        np.save(file, value, allow_pickle=False)
+                else:
+                    plain[part][name] = value
+        with archive.open("state.json", "w") as file:
+            header = {"format": FORMAT_VERSION, "site": site_fingerprint, "parts": plain}
+            file.write(json.dumps(header).encode())
+    return buffer.getvalue()
+
+
+def unpack(site_fingerprint: str, saved: bytes) -> dict[str, State]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(saved)) as archive:
+            header = json.loads(archive.read("state.json"))
+            version, site = header["format"], header["site"]
+            parts: dict[str, State] = header["parts"] if version == FORMAT_VERSION else {}
+            for member in archive.namelist():
+                if parts and member.endswith(".npy"):
+                    part, name = member.removesuffix(".npy").split("/")
+                    parts[part][name] = np.load(io.BytesIO(archive.read(member)))
+    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError) as error:
+        raise InputError(f"the saved tracker state is damaged: {error}") from None
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"the saved tracker state has format {version}; this version reads {FORMAT_VERSION}"
+        )
+    if site != site_fingerprint:
+        raise InputError("the tracker state was saved for other sensors or settings")
+    return parts
