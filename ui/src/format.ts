@@ -1,0 +1,46 @@
+// Numbers as words.
+
+/** Times before 1973 are a trace's own seconds rather than dates. */
+const FIRST_DATE_SECONDS = 1e8;
+
+export function duration(seconds: number): string {
+  const whole = Math.max(0, Math.floor(seconds));
+  if (whole < 120) return `${whole} s`;
+  if (whole < 7200) return `${Math.floor(whole / 60)} min`;
+  if (whole < 172_800) return `${Math.floor(whole / 3600)} h`;
+  return `${Math.floor(whole / 86_400)} days`;
+}
+
+export function moment(time: number, now: Date): string {
+  if (time < FIRST_DATE_SECONDS) return `t = ${fixed(time, 0)} s`;
+  const date = new Date(time * 1000);
+  return date.toDateString() === now.toDateString()
+    ? date.toLocaleTimeString()
+    : date.toLocaleString();
+}
+
+export function fixed(value: number, digits: number): string {
+  const text = value.toFixed(digits);
+  return Number(text) === 0 ? text.replace("-", "") : text.replace("-", "−");
+}
+
+export function place(x: number, y: number, digits = 1): string {
+  return `${fixed(x, digits)}, ${fixed(y, digits)} m`;
+}
+
+export function speed(vx: number, vy: number): string {
+  return `${fixed(Math.hypot(vx, vy), 1)} m/s`;
+}
+
+export function count(amount: number, noun: string): string {
+  return `${amount.toLocaleString("en")} ${noun}${amount === 1 ? "" : "s"}`;
+}
+
+export function shorten(text: string, length: number): string {
+  const characters = Array.from(text);
+  return characters.length > length ? `${characters.slice(0, length - 1).join("")}…` : text;
+}
+
+export function sentence(text: string): string {
+  return text && `${text.charAt(0).toUpperCase()}${text.slice(1).replace(/\.$/, "")}.`;
+}

@@ -1,0 +1,117 @@
+// The map: its layers, and when each is painted again.
+import type MapBrowserEvent from "ol/MapBrowserEvent";
+import { find, setText } from "../dom";
+import { place } from "../format";
+import type { Motion } from "../motion";
+import type { Scene } from "../scene";
+import { Camera } from "./camera";
+import { CanvasLayer } from "./canvas-layer";
+import { paintGrid, paintGridFigures } from "./grid";
+import { readPalette } from "./palette";
+import { type Activity, type Mark, marksOf, nearestMark } from "./sensors";
+import { paintActivity, paintSensors } from "./sensors";
+import { paintMarkers, paintTrails } from "./tracks";
+
+const LONGEST_FADE_MS = 400;
+const POINTER_REACH_PIXELS = 12;
+
+export class SiteMap {
+  private shown: { scene: Scene; motion: Motion } | null = null;
+  private marks = new Map<string, Mark>();
+  private palette = readPalette();
+  private litMs = -Infinity;
+
+  private readonly ground = new CanvasLayer("ground", (surface) => {
+    paintGrid(surface, this.palette);
+    paintSensors(surface, this.palette, this.marks.values());
+    paintGridFigures(surface, this.palette);
+  });
+  // Two layers take turns, and the browser fades between them without any painting.
+  private lit = this.activityLayer();
+  private dimming = this.activityLayer();
+  private readonly trails = new CanvasLayer("trails", (surface) => {
+    if (this.shown) paintTrails(surface, this.palette, this.shown.scene, this.shown.motion);
+  });
+  private readonly markers = new CanvasLayer("markers", (surface) => {
+    if (!this.shown) return;
+    const nowMs = performance.now();
+    paintMarkers(surface, this.palette, this.shown.scene, this.shown.motion, nowMs);
+    if (this.shown.motion.remaining(nowMs) > 0) queueMicrotask(() => this.markers.invalidate());
+  });
+  private readonly layers = [
+    this.ground,
+    this.lit.layer,
+    this.dimming.layer,
+    this.trails,
+    this.markers,
+  ];
+  private readonly camera = new Camera(
+    find("#map"),
+    this.layers.map(({ layer }) => layer),
+  );
+
+  constructor() {
+    find("#zoom-in").addEventListener("click", () => this.camera.zoom(1));
+    find("#zoom-out").addEventListener("click", () => this.camera.zoom(-1));
+    find("#fit").addEventListener("click", () => this.camera.goHome());
+    this.camera.map.on("pointermove", (event) => this.readOut(event));
+    this.camera.map.on("click", (event) => this.readOut(event));
+    find("#map").addEventListener("mouseleave", () => (find("#readout").hidden = true));
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
+      this.palette = readPalette();
+      this.repaint();
+    });
+  }
+
+  showSite(scene: Scene, motion: Motion): void {
+    this.shown = { scene, motion };
+    this.marks = marksOf(scene.site.sensors);
+    this.lit.activity = this.dimming.activity = { fired: [], reports: [] };
+    this.camera.setHome(scene.site.bounds);
+    this.repaint();
+  }
+
+  /** Call after each scan. */
+  showScan(nowMs: number): void {
+    if (!this.shown) return;
+    const { fired, reports, site, paceMs } = this.shown.scene;
+    // Scans that come faster than the eye can follow stay on one layer, which would else flicker.
+    if (nowMs - this.litMs > 100) [this.lit, this.dimming] = [this.dimming, this.lit];
+    this.litMs = nowMs;
+    this.lit.activity = { fired: fired.flatMap((id) => this.marks.get(id) ?? []), reports };
+    find("#map").style.setProperty("--fade", `${Math.min(LONGEST_FADE_MS, 0.6 * paceMs)}ms`);
+    this.lit.layer.canvas.style.opacity = "1";
+    this.dimming.layer.canvas.style.opacity = "0";
+    if (!site.bounds) this.camera.include(reports);
+    for (const layer of [this.lit.layer, this.trails, this.markers]) layer.invalidate();
+  }
+
+  centreOn(id: string): void {
+    const last = this.shown?.scene.tracks.get(id)?.points.at(-1);
+    if (last) this.camera.centre(last.x, last.y);
+  }
+
+  private activityLayer(): { activity: Activity; layer: CanvasLayer } {
+    const held: { activity: Activity; layer: CanvasLayer } = {
+      activity: { fired: [], reports: [] },
+      layer: new CanvasLayer("activity", (s) => paintActivity(s, this.palette, held.activity)),
+    };
+    return held;
+  }
+
+  private repaint(): void {
+    for (const layer of this.layers) layer.invalidate();
+  }
+
+  private readOut({ coordinate: [x = 0, y = 0], dragging, map }: MapBrowserEvent): void {
+    if (dragging) return;
+    const resolution = map.getView().getResolution() ?? 1;
+    const sensor = nearestMark(this.marks.values(), x, y, POINTER_REACH_PIXELS * resolution);
+    const digits = resolution < 0.05 ? 2 : 1;
+    const text = sensor
+      ? `Sensor ${sensor.id} at ${place(sensor.x, sensor.y, digits)}`
+      : place(x, y, digits);
+    setText("#readout", text);
+    find("#readout").hidden = false;
+  }
+}

@@ -1,0 +1,177 @@
+// Trails, which change with each scan, and the markers that glide along them in between.
+import { shorten, speed } from "../format";
+import { headingOf, type Motion, type Pose, RADIUS_95 } from "../motion";
+import type { Place, Scene, Track } from "../scene";
+import { addCircle, font, type Surface } from "./canvas-layer";
+import type { Palette } from "./palette";
+
+const REVISABLE = [5, 5];
+const TENTATIVE = [1, 5];
+/** With more targets than this in view, markers shrink and labels keep only the id. */
+const CROWD = 25;
+const LABEL_HEIGHT = 18;
+
+interface Marker {
+  track: Track;
+  pose: Pose;
+  colour: string;
+  x: number;
+  y: number;
+}
+
+function strokePath(surface: Surface, points: Pick<Place, "x" | "y">[], dash: number[]): void {
+  const { context } = surface;
+  if (points.length < 2) return;
+  context.setLineDash(dash);
+  context.lineCap = dash === REVISABLE ? "butt" : "round";
+  context.beginPath();
+  for (const { x, y } of points) context.lineTo(surface.x(x), surface.y(y));
+  context.stroke();
+}
+
+function takePen(surface: Surface, palette: Palette, track: Track): number[] {
+  const { context } = surface;
+  context.strokeStyle = palette.track(track.colour);
+  context.lineWidth = track.state === "tentative" || surface.pixelsPerMetre < 2.5 ? 1.5 : 2.5;
+  context.lineJoin = "round";
+  return track.state === "tentative" ? TENTATIVE : REVISABLE;
+}
+
+function hasMarker(scene: Scene, track: Track): boolean {
+  return track.state !== "ended" && scene.isCurrent(track);
+}
+
+export function paintTrails(surface: Surface, palette: Palette, scene: Scene, motion: Motion) {
+  const { context } = surface;
+  for (const track of scene.tracks.values()) {
+    const last = track.points.at(-1);
+    if (!last || !scene.isShown(track)) continue;
+    const moving = hasMarker(scene, track);
+    // The last stretch is drawn with the marker, so that no trail runs ahead of its target.
+    const points = moving ? track.points.filter((p) => p.time <= motion.fromTime) : track.points;
+    const faded = ((scene.time ?? 0) - (track.endedAt ?? Infinity)) / scene.lingerSeconds;
+    const dash = takePen(surface, palette, track);
+    context.globalAlpha = moving ? 1 : 0.55 - 0.45 * Math.max(0, faded);
+    strokePath(surface, points.slice(0, track.finalCount), []);
+    strokePath(surface, points.slice(Math.max(0, track.finalCount - 1)), dash);
+    if (moving) continue;
+    context.fillStyle = context.strokeStyle;
+    context.fillRect(surface.x(last.x) - 3, surface.y(last.y) - 3, 6, 6);
+  }
+}
+
+export function paintMarkers(
+  surface: Surface,
+  palette: Palette,
+  scene: Scene,
+  motion: Motion,
+  nowMs: number,
+): void {
+  const { context, width, height } = surface;
+  const time = motion.timeAt(nowMs);
+  const markers: Marker[] = [];
+  for (const track of scene.tracks.values()) {
+    const pose = hasMarker(scene, track) && motion.pose(track, nowMs);
+    if (!pose) continue;
+    let first = track.points.length - 1;
+    while (first > 0 && (track.points[first]?.time ?? 0) > motion.fromTime) first--;
+    const passed = track.points.slice(first).filter((point) => point.time < time);
+    strokePath(surface, [...passed, pose], takePen(surface, palette, track));
+    const [x, y] = [surface.x(pose.x), surface.y(pose.y)];
+    const margin = 20 + RADIUS_95 * pose.sigma * surface.pixelsPerMetre;
+    if (x < -margin || y < -margin || x > width + margin || y > height + margin) continue;
+    markers.push({ track, pose, colour: palette.track(track.colour), x, y });
+  }
+  context.setLineDash([]);
+  const crowded = markers.length > CROWD;
+  for (const marker of markers) paintSpread(surface, marker);
+  for (const marker of markers) paintShape(context, palette, marker, crowded ? 0.6 : 1);
+  paintLabels(surface, palette, markers, crowded);
+}
+
+function paintSpread({ context, pixelsPerMetre }: Surface, marker: Marker): void {
+  const radius = RADIUS_95 * marker.pose.sigma * pixelsPerMetre;
+  if (radius < 4) return;
+  const tentative = marker.track.state === "tentative";
+  context.beginPath();
+  addCircle(context, marker.x, marker.y, radius);
+  context.fillStyle = context.strokeStyle = marker.colour;
+  context.lineWidth = 1;
+  context.globalAlpha = 0.14;
+  if (!tentative) context.fill();
+  context.globalAlpha = tentative ? 0.3 : 0.6;
+  context.stroke();
+  context.globalAlpha = 1;
+}
+
+function paintShape(
+  context: CanvasRenderingContext2D,
+  palette: Palette,
+  { track, pose, colour, x, y }: Marker,
+  scale: number,
+): void {
+  const tentative = track.state === "tentative";
+  const heading = tentative ? null : headingOf(pose);
+  context.beginPath();
+  if (heading === null) {
+    addCircle(context, x, y, (tentative ? 4 : 6.5) * scale);
+  } else {
+    for (const [degrees, reach] of [
+      [0, 12],
+      [138, 11],
+      [180, 4],
+      [222, 11],
+    ] as const) {
+      const angle = ((heading + degrees) * Math.PI) / 180;
+      context.lineTo(x + reach * scale * Math.sin(angle), y - reach * scale * Math.cos(angle));
+    }
+    context.closePath();
+  }
+  context.fillStyle = tentative ? palette.surface : colour;
+  context.strokeStyle = tentative ? colour : palette.surface;
+  context.lineWidth = 3 * scale;
+  context.stroke();
+  context.fill();
+}
+
+/** A label goes to the first corner of its marker that is free, and is left out if none is. */
+function paintLabels(surface: Surface, palette: Palette, markers: Marker[], crowded: boolean) {
+  const { context } = surface;
+  const taken: [number, number, number][] = [];
+  const gap = crowded ? 4 : 11;
+  context.font = font(crowded ? 10 : 12, 600);
+  context.textBaseline = "middle";
+  for (const { track, colour, x, y } of markers) {
+    const last = track.points.at(-1);
+    if (!last || track.state === "tentative") continue;
+    const pace = crowded || last.vx === null ? "" : ` · ${speed(last.vx, last.vy ?? 0)}`;
+    const text = shorten(track.id, 16) + pace;
+    const width = context.measureText(text).width + (crowded ? 2 : 12);
+    const [right, left] = [x + gap, x - gap - width];
+    const [above, below] = [y - gap - LABEL_HEIGHT + (crowded ? 4 : 0), y + gap];
+    const corner = (
+      [
+        [right, above],
+        [right, below],
+        [left, above],
+        [left, below],
+      ] as const
+    ).find(
+      ([a, b]) =>
+        a >= 0 &&
+        b >= 0 &&
+        a + width <= surface.width &&
+        !taken.some(([c, d, w]) => a < c + w && c < a + width && Math.abs(b - d) < LABEL_HEIGHT),
+    );
+    if (!corner) continue;
+    taken.push([...corner, width]);
+    context.fillStyle = colour;
+    if (!crowded) {
+      context.beginPath();
+      context.roundRect(...corner, width, LABEL_HEIGHT, 5);
+      context.fill();
+      context.fillStyle = palette.surface;
+    }
+    context.fillText(text, corner[0] + (crowded ? 1 : 6), corner[1] + LABEL_HEIGHT / 2 + 0.5);
+  }
+}

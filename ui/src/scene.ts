@@ -1,0 +1,132 @@
+// What is known of a site right now, put together from feed messages. No drawing, and no clock.
+import type { FeedMessage, Point, RunStatus, SiteDescription, TrackChange } from "./messages";
+
+export const COLOUR_COUNT = 6;
+export const MAX_TRAIL_POINTS = 600;
+const MAX_ENDED_TRACKS = 200;
+const TRAIL_SECONDS = 120;
+const LINGER_SECONDS = 30;
+
+export type Place = Point & { x: number; y: number };
+
+/** `lost`: confirmed, but not seen in the latest scan; a revision may yet bring it back. */
+export type Phase = "present" | "tentative" | "lost" | "ended";
+
+export interface Track {
+  id: string;
+  state: TrackChange["state"];
+  confidence: number;
+  /** Oldest first. Those from `finalCount` on may still be revised. */
+  points: Place[];
+  finalCount: number;
+  /** An index among the track colours. Tentative tracks have none. */
+  colour: number | null;
+  endedAt: number | null;
+}
+
+export class Scene {
+  readonly tracks = new Map<string, Track>();
+  /** The time of the latest scan. */
+  time: number | null = null;
+  fired: string[] = [];
+  reports: [number, number][] = [];
+  degraded = false;
+  status: RunStatus | null = null;
+  /** On the caller's clock: when the latest status came, and when a newer scan last did. */
+  statusMs = 0;
+  progressMs = 0;
+  /** The usual wait between scans, which differs from the period in a replay. */
+  paceMs: number;
+
+  constructor(readonly site: SiteDescription) {
+    this.paceMs = site.period * 1000;
+  }
+
+  /** How long the trail of an ended track stays. */
+  get lingerSeconds(): number {
+    return Math.max(LINGER_SECONDS, 10 * this.site.period);
+  }
+
+  apply(message: FeedMessage, nowMs: number): void {
+    if ("status" in message) {
+      this.status = message.status;
+      this.statusMs = nowMs;
+      this.degraded = message.status.degraded;
+    }
+    // A later service may send kinds of message that this page does not know.
+    if (message.type !== "snapshot" && message.type !== "update") return;
+    if (message.type === "snapshot") this.tracks.clear();
+    else
+      this.paceMs += 0.3 * (Math.min(nowMs - this.progressMs, 3 * this.paceMs + 50) - this.paceMs);
+    if (message.time !== this.time || message.time === null) this.progressMs = nowMs;
+    this.time = message.time;
+    this.fired = message.fired;
+    this.reports = message.reports;
+    this.degraded = message.degraded;
+    for (const change of message.tracks) this.change(change);
+    this.forgetEnded();
+  }
+
+  phase(track: Track): Phase {
+    if (track.state === "ended" || track.state === "tentative") return track.state;
+    return this.isCurrent(track) ? "present" : "lost";
+  }
+
+  /** Whether the track has a point in the latest scan. */
+  isCurrent(track: Track): boolean {
+    const last = track.points.at(-1);
+    return last !== undefined && last.time > (this.time ?? 0) - this.site.period / 2;
+  }
+
+  /** A tentative track that has stopped is noise on its way out. */
+  isShown(track: Track): boolean {
+    return track.state === "tentative" ? this.isCurrent(track) : track.points.length > 0;
+  }
+
+  private change(change: TrackChange): void {
+    const { id, state, confidence } = change;
+    if (state === "merged" || state === "withdrawn") {
+      this.tracks.delete(id);
+      return;
+    }
+    const known = this.tracks.get(id);
+    const final = [
+      ...(known?.points.slice(0, known.finalCount) ?? []),
+      ...change.points.slice(0, change.final_count).filter(isPlace),
+    ];
+    const points = [...final, ...change.points.slice(change.final_count).filter(isPlace)];
+    const oldest = (points.at(-1)?.time ?? 0) - Math.max(TRAIL_SECONDS, 30 * this.site.period);
+    const recent = points.findIndex((point) => point.time >= oldest);
+    const cut = Math.max(0, recent, points.length - MAX_TRAIL_POINTS);
+    this.tracks.set(id, {
+      id,
+      state,
+      confidence,
+      points: points.slice(cut),
+      finalCount: Math.max(0, final.length - cut),
+      colour: known?.colour ?? (state === "tentative" ? null : this.rarestColour()),
+      endedAt: state === "ended" ? this.time : null,
+    });
+  }
+
+  private rarestColour(): number {
+    const uses = new Array<number>(COLOUR_COUNT).fill(0);
+    for (const { colour, endedAt } of this.tracks.values()) {
+      if (colour !== null) uses[colour] = (uses[colour] ?? 0) + (endedAt === null ? 3 : 1);
+    }
+    return uses.indexOf(Math.min(...uses));
+  }
+
+  private forgetEnded(): void {
+    const ended = [...this.tracks.values()].filter((track) => track.endedAt !== null);
+    ended.sort((a, b) => (b.endedAt ?? 0) - (a.endedAt ?? 0));
+    ended.forEach((track, rank) => {
+      const age = (this.time ?? 0) - (track.endedAt ?? 0);
+      if (rank >= MAX_ENDED_TRACKS || age > this.lingerSeconds) this.tracks.delete(track.id);
+    });
+  }
+}
+
+function isPlace(point: Point): point is Place {
+  return point.x !== null && point.y !== null;
+}

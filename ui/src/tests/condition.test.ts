@@ -1,0 +1,47 @@
+import { expect, test } from "vitest";
+import { conditionOf } from "../condition";
+import type { RunStatus } from "../messages";
+import { sceneAfter, snapshot, source, status } from "./examples";
+
+const OPEN = { state: "open" } as const;
+const SILENT = source({ state: "silent", since: 960, cause: "no heartbeat" });
+
+function given(fields: Partial<RunStatus>, nowMs = 0) {
+  return conditionOf(OPEN, sceneAfter(snapshot(5), status(fields)), nowMs);
+}
+
+test("an empty site with heartbeats is plainly empty", () => {
+  expect(given({})).toMatchObject({ label: "Live", blind: false, empty: "No targets detected." });
+});
+
+test("without heartbeats it says how long the quiet has lasted", () => {
+  const quiet = source({ heartbeats: 0, last_frame: 960 });
+  expect(given({ sources: [quiet] }, 2000).empty).toContain("last frame came 42 s ago");
+});
+
+test.each([
+  ["a silent source", given({ sources: [SILENT] }), "base silent for 40 s."],
+  ["a missing worker", given({ tracking: false }), "The tracker is not running."],
+  ["scans that stop", given({}, 20_000), "No new scan for 20 s."],
+  ["no scan yet", conditionOf(OPEN, sceneAfter(snapshot(null)), 0), "Waiting for the first scan."],
+  [
+    "a lost connection",
+    conditionOf({ state: "lost", sinceMs: 1000 }, sceneAfter(snapshot(5)), 4000),
+    "No connection to motewatch for 3 s.",
+  ],
+])("%s never looks like nobody there", (_name, condition, title) => {
+  expect(condition.blind).toBe(true);
+  expect(condition.notice?.title).toBe(title);
+  expect(condition.empty).toMatch(/^Unknown/);
+});
+
+test("one source of two out, or an overloaded tracker, is a warning", () => {
+  const partial = given({ sources: [SILENT, source({ name: "other" })] });
+  expect(partial).toMatchObject({ level: "warning", label: "Partial", blind: false });
+  expect(given({ degraded: true })).toMatchObject({ level: "warning", label: "Degraded" });
+});
+
+test("a finished replay is no outage", () => {
+  const finished = given({ state: "finished", tracking: false, sources: [SILENT] }, 60_000);
+  expect(finished).toMatchObject({ label: "Replay ended", blind: false });
+});

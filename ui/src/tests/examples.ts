@@ -1,0 +1,49 @@
+// Messages for the tests, each complete but for what a test cares about.
+import type * as M from "../messages";
+import { Scene } from "../scene";
+
+export const SITE: M.SiteDescription = {
+  name: "north field",
+  tracker: "mcmcda",
+  period: 1,
+  run: "live",
+  bounds: [0, 0, 10, 10],
+  sensors: [],
+};
+
+export function source(fields: Partial<M.Source> = {}): M.Source {
+  const counts = { frames: 9, bad_frames: 0, ignored_frames: 0, detections: 4, dropped: 0 };
+  const link = { name: "base", state: "up", since: 900, cause: "", last_frame: 999 } as const;
+  return { ...counts, ...link, heartbeats: 5, ...fields };
+}
+
+export function status(fields: Partial<M.RunStatus> = {}): M.FeedStatus {
+  const counts = { late: 0, too_late: 0, unknown: 0, dropped: 0 };
+  const run = { site: SITE.name, run: "live", state: "running", time: 0, now: 1000 } as const;
+  const work = { tracking: true, degraded: false, counts, sources: [source()] };
+  return { type: "status", status: { ...run, ...work, ...fields } };
+}
+
+export function point(time: number, x = time, y = 0): M.Point {
+  return { time, x, y, vx: 1, vy: 0, sigma: 1, sensor: null };
+}
+
+export function change(points: M.Point[], fields: Partial<M.TrackChange> = {}): M.TrackChange {
+  const rest = { confidence: 1, final_count: 0, merged_into: null };
+  return { id: "1", state: "confirmed", points, ...rest, ...fields };
+}
+
+export function update(time: number, ...tracks: M.TrackChange[]): M.FeedUpdate {
+  const input = { fired: [], reports: [], degraded: false };
+  return { type: "update", run: "live", cursor: `${time}-0`, time, tracks, ...input };
+}
+
+export function snapshot(time: number | null, ...tracks: M.TrackChange[]): M.FeedSnapshot {
+  return { ...update(time ?? 0, ...tracks), type: "snapshot", time, status: status().status };
+}
+
+export function sceneAfter(...messages: M.FeedMessage[]): Scene {
+  const scene = new Scene(SITE);
+  for (const message of messages) scene.apply(message, 0);
+  return scene;
+}
