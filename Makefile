@@ -1,0 +1,66 @@
+# Each target sets up what it needs, given Python 3.11 or later. Pass options with ARGS="...".
+
+PYTHON ?= $(shell for name in python3.11 python3; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# The virtual environment has a Node of its own, so the system's does not matter.
+NPM := PATH="$$(cd $(BIN) && pwd):$$PATH" npm --prefix ui --silent
+PACKAGING := pyproject.toml constraints.txt hatch_build.py
+UI_SOURCES := $(shell find ui \( -name node_modules -o -name generated \) -prune -o -type f -print)
+
+.PHONY: demo test lint bench map format constraints
+.NOTPARALLEL:
+
+demo: $(VENV)/.installed
+	@exec $(BIN)/motewatch demo $(ARGS)
+
+test: lint map
+	$(NPM) test
+	@sh scripts/install-test-programs $(BIN)/python
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: ui/node_modules/.installed
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(NPM) run types
+	$(NPM) run lint
+
+bench: $(VENV)/.installed
+	$(BIN)/python -m benchmarks $(ARGS)
+
+map: ui/node_modules/.installed
+	$(NPM) run build
+
+format: ui/node_modules/.installed
+	$(BIN)/ruff check --select I --fix .
+	$(BIN)/ruff format .
+	$(NPM) run format
+
+# Pins the newest versions that pyproject.toml allows.
+constraints:
+	$(PYTHON) -m venv --clear build/constraints
+	build/constraints/bin/python -m pip install --quiet ".[dev]"
+	build/constraints/bin/python -m pip freeze --exclude motewatch > constraints.txt
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed; name it with PYTHON=..." >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+# Installing builds the map, so a change to the map's source installs again.
+$(VENV)/.installed: $(PACKAGING) $(UI_SOURCES) | $(BIN)/pip
+	@echo "Installing motewatch and building its map. The first time takes a minute or two."
+	@$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.installed-dev: $(PACKAGING) | $(BIN)/pip
+	@echo "Installing motewatch and the development tools."
+	@$(INSTALL) -e ".[dev]"
+	@touch $@ $(VENV)/.installed
+
+ui/node_modules/.installed: ui/package.json ui/package-lock.json | $(VENV)/.installed-dev
+	$(NPM) ci --ignore-scripts --loglevel=error
+	@touch $@
