@@ -1,0 +1,1 @@
+"""Bytes from base stations in, a Redis stream of detections out."""
