@@ -1,0 +1,1 @@
+"""Alembic migrations. Each revision is a format of the history."""

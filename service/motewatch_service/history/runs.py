@@ -1,0 +1,63 @@
+"""The runs that a history holds."""
+
+from typing import NamedTuple
+
+from pydantic import BaseModel
+from sqlalchemy import Connection, select
+
+from motewatch.tracking import Counts
+from motewatch_gateway.connection import STREAM_START
+from motewatch_gateway.stream import LIVE
+from motewatch_service.history.tables import runs
+from motewatch_service.streams.sightings import Sighting
+
+
+class RunProgress(BaseModel):
+    """How far a run has got. It is stored in the same transaction as the rows that it covers."""
+
+    detections_position: str = STREAM_START
+    updates_position: str = STREAM_START
+    generation: int = 0
+    scans: int = 0
+    time: float | None = None
+    finished: bool = False
+    degraded: bool = False
+    counts: Counts = Counts()
+    sightings: dict[str, Sighting] = {}
+
+
+class Run(NamedTuple):
+    key: int
+    name: str
+    progress: RunProgress
+
+
+def find_run(connection: Connection, site: str, name: str) -> Run | None:
+    query = select(runs.c.key, runs.c.progress).where(runs.c.site == site, runs.c.name == name)
+    row = connection.execute(query).first()
+    return (
+        None if row is None else Run(row.key, name, RunProgress.model_validate_json(row.progress))
+    )
+
+
+def find_or_add_run(connection: Connection, site: str, name: str) -> Run:
+    if run := find_run(connection, site, name):
+        return run
+    progress = RunProgress()
+    insert = runs.insert().values(site=site, name=name, progress=progress.model_dump_json())
+    return Run(connection.execute(insert.returning(runs.c.key)).scalar_one(), name, progress)
+
+
+def list_replays(
+    connection: Connection, site: str, after: int = 0, limit: int | None = None
+) -> list[Run]:
+    query = (
+        select(runs)
+        .where(runs.c.site == site, runs.c.name != LIVE, runs.c.key > after)
+        .order_by(runs.c.key)
+        .limit(limit)
+    )
+    return [
+        Run(row.key, row.name, RunProgress.model_validate_json(row.progress))
+        for row in connection.execute(query)
+    ]

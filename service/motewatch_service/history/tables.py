@@ -1,0 +1,116 @@
+"""The tables of the newest format. A change here needs a migration."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    SmallInteger,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+REVISION = "1"
+
+metadata = MetaData()
+# SQLite numbers rows by itself only in a column declared as INTEGER.
+Key = BigInteger().with_variant(Integer, "sqlite")
+
+# One row, whose random id tells this history from any other that meets the same Redis.
+identity = Table("identity", metadata, Column("id", Text, primary_key=True))
+
+runs = Table(
+    "runs",
+    metadata,
+    Column("key", Key, primary_key=True),
+    Column("site", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("progress", Text, nullable=False),  # a RunProgress as JSON
+    UniqueConstraint("site", "name", name="runs_by_name"),
+)
+
+detections = Table(
+    "detections",
+    metadata,
+    Column("key", Key, primary_key=True),
+    Column("run", ForeignKey("runs.key"), nullable=False),
+    Column("time", Double, nullable=False),
+    Column("sensor", Text, nullable=False),
+    Column("value", SmallInteger, nullable=False),
+    Column("arrival", Double),
+    Column("tag", Text),
+    Column("strength", Double),
+    Column("x", Double),
+    Column("y", Double),
+    Index("detections_by_time", "run", "time"),
+)
+
+# What the tracker was told of outages, so that an export can be tracked again.
+marks = Table(
+    "marks",
+    metadata,
+    Column("key", Key, primary_key=True),
+    Column("run", ForeignKey("runs.key"), nullable=False),
+    Column("time", Double, nullable=False),
+    Column("down", Boolean, nullable=False),
+    Column("sensor", Text, nullable=False),
+    Column("arrival", Double),
+    Index("marks_by_time", "run", "time"),
+)
+
+outages = Table(
+    "outages",
+    metadata,
+    Column("key", Key, primary_key=True),
+    Column("run", ForeignKey("runs.key"), nullable=False),
+    Column("generation", Integer, nullable=False),
+    Column("number", BigInteger, nullable=False),
+    Column("source", Text, nullable=False),
+    Column("start", Double, nullable=False),
+    Column("end", Double),
+    Column("cause", Text, nullable=False),
+    Column("sensors", JSON(none_as_null=True)),
+    UniqueConstraint("run", "generation", "number", name="outages_by_number"),
+)
+
+# Points that may still be revised stay in their track's row, as `tail`. A scan then costs one
+# update per track however long the window is, and `points` is only ever appended to.
+tracks = Table(
+    "tracks",
+    metadata,
+    Column("key", Key, primary_key=True),
+    Column("run", ForeignKey("runs.key"), nullable=False),
+    Column("id", Text, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("confidence", Double, nullable=False),
+    Column("merged_into", Text),
+    Column("start", Double),
+    Column("end", Double),
+    Column("final_count", Integer, nullable=False),
+    Column("final_end", Double),  # the time of the last final point
+    Column("tail", Text),
+    UniqueConstraint("run", "id", name="tracks_by_id"),
+    Index("tracks_by_end", "run", "end"),
+    Index("tracks_by_state", "run", "state"),
+)
+
+points = Table(
+    "points",
+    metadata,
+    Column("track", ForeignKey("tracks.key"), primary_key=True),
+    Column("time", Double, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("x", Double),
+    Column("y", Double),
+    Column("vx", Double),
+    Column("vy", Double),
+    Column("sigma", Double),
+    Column("sensor", Text),
+    sqlite_with_rowid=False,
+)

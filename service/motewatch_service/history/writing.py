@@ -1,0 +1,158 @@
+"""Write one run's detections and results."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from pydantic_core import to_json
+from sqlalchemy import Connection, Table, bindparam
+
+from motewatch.site import Site
+from motewatch.traces import Detection, OutageMark, Row
+from motewatch.tracking import TrackPoint, TrackUpdate, Update
+from motewatch_gateway.stream import Batch
+from motewatch_service.history import tables
+from motewatch_service.history.runs import find_or_add_run
+from motewatch_service.history.tracks import OPEN_STATES, StoredTrack, TrackFilter, find_tracks
+from motewatch_service.streams.results import Outage, Result, Scan
+from motewatch_service.streams.sightings import clock_timeout, replaced_by, sighting_in
+
+_INSERT_TRACK = tables.tracks.insert().returning(tables.tracks.c.key)
+_UPDATE_TRACK = tables.tracks.update().where(tables.tracks.c.key == bindparam("which"))
+
+
+class RunWriter:
+    """Holds a run's progress and open tracks. After a failed transaction, make a new one."""
+
+    def __init__(self, connection: Connection, site: Site, run: str) -> None:
+        self._key, _, self.progress = find_or_add_run(connection, site.name, run)
+        self._timeout = clock_timeout(site)
+        still_open = find_tracks(connection, self._key, TrackFilter(OPEN_STATES))
+        self.open_tracks = {track.id: track for track in still_open}
+        self._changed: dict[int, StoredTrack] = {}
+        self._new_points: list[tuple[Any, ...]] = []
+
+    def store(
+        self, connection: Connection, batches: Sequence[Batch], results: Sequence[Result]
+    ) -> list[Scan]:
+        """Write batches, results and `progress`. Return the scans as history now has them."""
+        for batch in batches:
+            self._note_source(batch)
+        rows: list[Row] = [row for batch in batches for row in batch.rows]
+        rows += (mark for result in results for mark in result.marks)
+        self._insert_rows(connection, tables.detections, Detection, rows)
+        self._insert_rows(connection, tables.marks, OutageMark, rows)
+        scans = [scan for result in results for scan in self._take(connection, result)]
+        self._flush_tracks(connection)
+        saved = tables.runs.update().where(tables.runs.c.key == self._key)
+        connection.execute(saved.values(progress=self.progress.model_dump_json()))
+        return scans
+
+    def _note_source(self, batch: Batch) -> None:
+        if sighting := sighting_in(batch):
+            sightings = self.progress.sightings
+            for old in replaced_by(batch.source, sighting.clock, sightings, self._timeout):
+                del sightings[old]
+            sightings[batch.source] = sighting
+
+    def _insert_rows(
+        self, connection: Connection, table: Table, kind: type[Row], rows: Iterable[Row]
+    ) -> None:
+        values = [(self._key, *row) for row in rows if type(row) is kind]
+        _insert_many(connection, table, ("run", *kind._fields), values)
+
+    def _take(self, connection: Connection, result: Result) -> list[Scan]:
+        scans = []
+        if result.generation != self.progress.generation:
+            scans += self._close_all(connection, result.clock)
+            self.progress.generation = result.generation
+        scans += (self._apply(connection, scan) for scan in result.scans)
+        for outage in result.outages:
+            self._store_outage(connection, outage)
+        if result.finished:
+            scans += self._close_all(connection, result.clock)
+            self.progress.finished = True
+        return scans
+
+    def _close_all(self, connection: Connection, clock: float | None) -> list[Scan]:
+        """End the tracks and outages of a tracker that will say no more about them."""
+        outages = tables.outages
+        lasting = outages.update().where(outages.c.run == self._key, outages.c.end.is_(None))
+        if clock is not None:
+            connection.execute(lasting.where(outages.c.start <= clock).values(end=clock))
+        connection.execute(lasting.values(end=outages.c.start))
+        changes = [
+            TrackUpdate(track.id, "ended", track.confidence, track.tail, len(track.tail))
+            if track.state == "confirmed"
+            else TrackUpdate(track.id, "withdrawn", track.confidence)
+            for track in self.open_tracks.values()
+        ]
+        if not changes or self.progress.time is None:
+            return []
+        update = Update(self.progress.time, changes, counts=self.progress.counts)
+        return [self._apply(connection, Scan(update))]
+
+    def _store_outage(self, connection: Connection, outage: Outage) -> None:
+        table, generation = tables.outages, self.progress.generation
+        if outage.end is None:
+            values = outage._asdict() | {"run": self._key, "generation": generation}
+            connection.execute(table.insert().values(values))
+        else:
+            same = table.c.run == self._key, table.c.generation == generation
+            update = table.update().where(*same, table.c.number == outage.number)
+            connection.execute(update.values(end=outage.end))
+
+    def _apply(self, connection: Connection, scan: Scan) -> Scan:
+        update, progress = scan.update, self.progress
+        progress.scans += 1
+        progress.time, progress.degraded = update.time, update.degraded
+        progress.counts = update.counts
+        for change in update.tracks:
+            track = self.open_tracks.get(change.id) or self._add_track(connection, change.id)
+            self._change_track(track, change)
+        return scan
+
+    def _add_track(self, connection: Connection, track_id: str) -> StoredTrack:
+        values = {"id": track_id, "state": "tentative", "confidence": 0, "final_count": 0}
+        key = connection.execute(_INSERT_TRACK, values | {"run": self._key}).scalar_one()
+        self.open_tracks[track_id] = StoredTrack(key, track_id)
+        return self.open_tracks[track_id]
+
+    def _change_track(self, track: StoredTrack, change: TrackUpdate) -> None:
+        final = change.points[: change.final_count]
+        self._new_points += ((track.key, n, *p) for n, p in enumerate(final, track.final_count))
+        if not track.final_count and change.points:
+            track.start = change.points[0].time
+        track.final_count += len(final)
+        track.final_end = final[-1].time if final else track.final_end
+        track.tail = change.points[change.final_count :]
+        track.end = track.tail[-1].time if track.tail else track.final_end
+        track.state, track.confidence = change.state, change.confidence
+        track.merged_into = change.merged_into
+        self._changed[track.key] = track
+        if change.state not in OPEN_STATES:
+            del self.open_tracks[track.id]
+
+    def _flush_tracks(self, connection: Connection) -> None:
+        columns = ("track", "number", *TrackPoint._fields)
+        _insert_many(connection, tables.points, columns, self._new_points)
+        if self._changed:
+            connection.execute(_UPDATE_TRACK, list(map(_cells_of, self._changed.values())))
+        self._new_points, self._changed = [], {}
+
+
+def _cells_of(track: StoredTrack) -> dict[str, Any]:
+    cells = vars(track) | {"tail": to_json(track.tail).decode() if track.tail else None}
+    cells["which"] = cells.pop("key")
+    del cells["id"]
+    return cells
+
+
+def _insert_many(
+    connection: Connection, table: Table, columns: Sequence[str], values: list[tuple[Any, ...]]
+) -> None:
+    """Hand tuples straight to the driver, which is several times faster than a dict per row."""
+    if values:
+        mark = "?" if connection.dialect.paramstyle == "qmark" else "%s"
+        names = ", ".join(f'"{name}"' for name in columns)
+        marks = ", ".join([mark] * len(columns))
+        connection.exec_driver_sql(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", values)

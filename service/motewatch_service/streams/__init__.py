@@ -1,0 +1,1 @@
+"""What the roles tell each other through Redis, beyond the gateway's detections stream."""

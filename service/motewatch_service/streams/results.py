@@ -1,0 +1,64 @@
+"""The updates stream: what a worker publishes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pydantic import TypeAdapter
+
+from motewatch.traces import OutageMark
+from motewatch.tracking import Update
+from motewatch_gateway.connection import Entry
+from motewatch_gateway.stream import payload_of
+
+FORMAT = b"1"
+
+
+class Scan(NamedTuple):
+    """A tracker's update, and what the sensors said during its scan."""
+
+    update: Update
+    fired: Sequence[str] = ()
+    reports: Sequence[tuple[float, float]] = ()
+
+
+class Outage(NamedTuple):
+    """Published when it starts and again when it ends. No `sensors` means all of them."""
+
+    number: int
+    source: str
+    start: float
+    end: float | None
+    cause: str
+    sensors: Sequence[str] | None
+
+
+class Result(NamedTuple):
+    """All that followed from one entry of the detections stream, at `position`.
+
+    `generation` goes up whenever a run's tracker has to start afresh. What earlier generations
+    left open is over at `clock`.
+    """
+
+    generation: int
+    position: str
+    clock: float | None
+    scans: Sequence[Scan] = ()
+    marks: Sequence[OutageMark] = ()
+    outages: Sequence[Outage] = ()
+    finished: bool = False
+
+    @property
+    def empty(self) -> bool:
+        return not (self.scans or self.marks or self.outages or self.finished)
+
+
+_RESULT = TypeAdapter(Result)
+
+
+def read_result(entry: Entry) -> Result | None:
+    """Return the result in an entry, or None if the entry is malformed."""
+    payload = payload_of(entry, FORMAT)
+    try:
+        return _RESULT.validate_json(payload)
+    except ValueError:
+        return None

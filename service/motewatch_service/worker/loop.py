@@ -1,0 +1,151 @@
+"""Read a run's detections, and commit the results."""
+
+import logging
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
+from threading import Event
+
+from redis import Redis, RedisError
+
+from motewatch.site import Site
+from motewatch.tracking import Tracker
+from motewatch_gateway.connection import Entry, Patience, position_order, read_streams
+from motewatch_gateway.stream import LIVE, RunKeys, read_batch
+from motewatch_service.streams.ledger import Claim, LeaseLostError, Ledger
+from motewatch_service.streams.replays import Replays
+from motewatch_service.streams.results import Result
+from motewatch_service.worker.pipeline import Pipeline
+
+log = logging.getLogger(__name__)
+
+# A tracker's state can be megabytes, so it is saved only after this much work. After a crash the
+# work is done again from the checkpoint, and gives what it gave before.
+CHECKPOINT_SCANS, CHECKPOINT_ROWS, CHECKPOINT_ENTRIES = 30, 500_000, 5000
+_ENTRIES_PER_READ = 64
+_IDLE_READS_PER_RENEWAL = 6
+_CLAIM_POLL_SECONDS = 0.1
+_CLAIMS_BEFORE_SAYING_SO = 100
+_REASONS: dict[Claim, str] = {
+    "taken": "another worker has it; standing by",
+    "unarchived": "waiting for `motewatch serve` to open its history",
+}
+
+
+class RunWorker:
+    """Tracks one run, for as long as it holds the run's lease."""
+
+    def __init__(
+        self, redis: Redis, site: Site, run: str, new_tracker: Callable[[], Tracker], stop: Event
+    ) -> None:
+        self._redis, self._site, self._run, self._stop = redis, site, run, stop
+        self._new_tracker = new_tracker
+        self._ledger = Ledger(redis, RunKeys(site.name, run), secrets.token_hex(8))
+        self._unsaved = 0.0  # work since the checkpoint, as a share of what calls for a new one
+
+    def work(self) -> None:
+        """Return when the run has finished, or on being told to stop."""
+        patience = Patience(f"track run {self._run}", self._stop, (RedisError, LeaseLostError))
+        done = False
+        while not (done or self._stop.is_set()):
+            # A commit that failed may or may not have happened, so each attempt starts from what
+            # Redis holds.
+            with patience.attempt():
+                self._redis.ping()
+                tracker = self._new_tracker()
+                if self._claim():
+                    patience.recovered()
+                    self._follow(tracker)
+                done = True
+        with suppress(RedisError):
+            self._ledger.resign("worker")
+
+    def _claim(self) -> bool:
+        tries = 0
+        while (claim := self._ledger.claim_work()) != "mine":
+            over = self._run != LIVE and (
+                claim == "finished"
+                or self._run not in Replays(self._redis, self._site.name).running()
+            )
+            if over or self._stop.wait(_CLAIM_POLL_SECONDS):
+                return False
+            if (tries := tries + 1) == _CLAIMS_BEFORE_SAYING_SO:
+                log.info("run %s: %s", self._run, _REASONS[claim])
+        return True
+
+    def _follow(self, tracker: Tracker) -> None:
+        progress = self._ledger.progress()
+        self._pipeline = self._fresh(tracker, progress.generation + 1)
+        position, published = progress.checkpointed, position_order(progress.tracked)
+        if not self._restore():
+            position = progress.tracked
+            self._save(self._pipeline.nothing(position))
+        idle_reads = 0
+        while not self._stop.is_set():
+            stream = self._ledger.detections
+            entries = read_streams(self._redis, {stream: position}, _ENTRIES_PER_READ)[stream]
+            idle_reads += not entries
+            if not entries and idle_reads % _IDLE_READS_PER_RENEWAL == 0:
+                self._ledger.renew_work()
+            for entry in entries:
+                result, position = self._step(entry), entry.id
+                if position_order(position) > published:
+                    self._publish(result, must=entry is entries[-1])
+                elif result.scans:
+                    self._ledger.renew_work()
+                if result.finished:
+                    return
+                if self._stop.is_set():
+                    break
+        if position_order(position) >= published:
+            self._save(self._pipeline.nothing(position))
+
+    def _fresh(self, tracker: Tracker, generation: int) -> Pipeline:
+        return Pipeline(self._site, tracker, generation, finite=self._run != LIVE)
+
+    def _restore(self) -> bool:
+        if (checkpoint := self._ledger.checkpoint()) is None:
+            return False
+        try:
+            self._pipeline.restore(checkpoint)
+        except ValueError as error:
+            log.warning("run %s: open tracks end, and tracking starts afresh: %s", self._run, error)
+            return False
+        return True
+
+    def _step(self, entry: Entry) -> Result:
+        self._unsaved += 1 / CHECKPOINT_ENTRIES
+        if (batch := read_batch(entry)) is None:
+            log.error("run %s: skipping the malformed stream entry %s", self._run, entry.id)
+            return self._pipeline.nothing(entry.id)
+        try:
+            result = self._pipeline.step(batch, entry.id)
+        except Exception:
+            # A restart would meet the same entry and fail again, and the site would stay blind.
+            log.exception(
+                "run %s: the tracker failed at %s, and starts afresh", self._run, entry.id
+            )
+            failed = self._pipeline.nothing(entry.id)
+            self._pipeline = self._fresh(self._new_tracker(), failed.generation + 1)
+            self._unsaved = 1
+            finished = batch.last and self._run != LIVE
+            return failed._replace(generation=failed.generation + 1, finished=finished)
+        self._unsaved += len(result.scans) / CHECKPOINT_SCANS + len(batch.rows) / CHECKPOINT_ROWS
+        return result
+
+    def _publish(self, result: Result, must: bool) -> None:
+        if self._unsaved >= 1 and not result.finished:
+            self._save(result)
+        elif must or not result.empty:
+            self._ledger.commit(result)
+        for scan in result.scans:
+            for sensor in scan.update.unknown_sensors:
+                log.warning(
+                    "run %s: the site has no sensor %r; its detections are kept but not tracked",
+                    self._run,
+                    sensor,
+                )
+
+    def _save(self, result: Result) -> None:
+        self._ledger.commit(result, self._pipeline.save())
+        self._unsaved = 0

@@ -1,0 +1,105 @@
+"""From stream entries to results. The same entries and seed give the same results."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from pydantic import TypeAdapter
+
+from motewatch.site import Site
+from motewatch.traces import Detection, Row
+from motewatch.tracking import Tracker, Update
+from motewatch_gateway.stream import Batch
+from motewatch_service.streams.ledger import Checkpoint
+from motewatch_service.streams.results import Result, Scan
+from motewatch_service.worker.coverage import Coverage, CoverageState
+
+MAX_SHOWN_REPORTS = 5000
+
+
+@dataclass
+class _Memory:
+    generation: int
+    clock: float | None = None
+    coverage: CoverageState = field(default_factory=CoverageState)
+    fired: set[str] = field(default_factory=set)  # since the last scan
+    held: set[str] = field(default_factory=set)  # level sensors that are on
+    reports: list[tuple[float, float]] = field(default_factory=list)
+
+
+_MEMORY = TypeAdapter(_Memory)
+
+
+class Pipeline:
+    """One generation of a run's tracker. With `finite`, a source's last batch ends the run."""
+
+    def __init__(self, site: Site, tracker: Tracker, generation: int, finite: bool) -> None:
+        self._site, self._tracker, self._finite = site, tracker, finite
+        self._is_level = {sensor.id: sensor.reporting == "level" for sensor in site.sensors}
+        self._remember(_Memory(generation))
+
+    def save(self) -> Checkpoint:
+        return Checkpoint(self._tracker.save(), _MEMORY.dump_json(self._memory))
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        """Raises `ValueError` for a checkpoint that does not fit the site."""
+        memory = _MEMORY.validate_json(checkpoint.memory)
+        self._tracker.restore(checkpoint.tracker)
+        self._remember(memory)
+
+    def nothing(self, position: str) -> Result:
+        return Result(self._memory.generation, position, self._memory.clock)
+
+    def step(self, batch: Batch, position: str) -> Result:
+        marks, outages = self._coverage.step(batch)
+        if marks or batch.rows:
+            self._tracker.feed([*marks, *batch.rows])
+            self._watch(batch.rows)
+        updates: list[Update] = []
+        if batch.clock is not None:
+            self._memory.clock = batch.clock
+            updates += self._tracker.advance(batch.clock)
+        scans = [Scan(self._named(update)) for update in updates]
+        if scans:
+            scans[-1] = self._with_activity(scans[-1])
+        if finished := self._finite and batch.last:
+            scans += (Scan(self._named(update)) for update in self._tracker.finish())
+        return self.nothing(position)._replace(
+            scans=scans, marks=marks, outages=outages, finished=finished
+        )
+
+    def _remember(self, memory: _Memory) -> None:
+        self._memory, self._coverage = memory, Coverage(self._site, memory.coverage)
+
+    def _watch(self, rows: Sequence[Row]) -> None:
+        memory = self._memory
+        for row in rows:
+            if not isinstance(row, Detection):
+                continue
+            if row.x is not None and row.y is not None:
+                if len(memory.reports) < MAX_SHOWN_REPORTS:
+                    memory.reports.append((row.x, row.y))
+            elif not row.value:
+                memory.held.discard(row.sensor)
+            elif (is_level := self._is_level.get(row.sensor)) is not None:
+                memory.fired.add(row.sensor)
+                if is_level:
+                    memory.held.add(row.sensor)
+
+    def _with_activity(self, scan: Scan) -> Scan:
+        memory = self._memory
+        scan = scan._replace(fired=sorted(memory.fired | memory.held), reports=memory.reports)
+        memory.fired, memory.reports = set(), []
+        return scan
+
+    def _named(self, update: Update) -> Update:
+        """Keep a later generation's ids apart from those that history already holds."""
+        if (generation := self._memory.generation) == 1:
+            return update
+        tracks = [
+            change._replace(
+                id=f"{generation}-{change.id}",
+                merged_into=change.merged_into and f"{generation}-{change.merged_into}",
+            )
+            for change in update.tracks
+        ]
+        return update._replace(tracks=tracks)
