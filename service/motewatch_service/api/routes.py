@@ -1,0 +1,174 @@
+"""The REST routes."""
+
+import time
+from collections.abc import Callable, Sequence
+from itertools import islice
+from typing import Annotated, Any, TypeVar
+
+from fastapi import APIRouter, Body, Query, Request, Response
+from redis import RedisError
+
+from motewatch.traces import Detection
+from motewatch_gateway.stream import LIVE
+from motewatch_service.api import exports, messages
+from motewatch_service.api.requests import (
+    DetectionQuery,
+    NewDetection,
+    NewDetections,
+    Paging,
+    RangeQuery,
+    RunQuery,
+    SiteInPath,
+    SnapshotQuery,
+    TrackQuery,
+    cursor_of,
+    refusal,
+    run_of,
+)
+from motewatch_service.history import tables
+from motewatch_service.history.record import Place, find_outages, rows_by_time
+from motewatch_service.history.runs import list_replays
+from motewatch_service.history.tracks import final_points, find_track, find_tracks, targets_at
+
+router = APIRouter(
+    prefix="/api/v1/sites",
+    responses={status: {"model": messages.Problem} for status in (401, 403, 404, 422)},
+)
+_ALSO_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
+
+T = TypeVar("T")
+
+
+def _page(found: Sequence[T], limit: int, cursor: Callable[[T], object]) -> dict[str, Any]:
+    """`found` holds one item over the limit if there is another page."""
+    more = len(found) > limit
+    return {"items": found[:limit], "next": str(cursor(found[limit - 1])) if more else None}
+
+
+@router.get("")
+def list_sites(request: Request, query: Annotated[Paging, Query()]) -> messages.SiteList:
+    summaries = [service.summary for service in request.app.state.sites.values()]
+    found = summaries[query.after_key() :]
+    return messages.SiteList(**_page(found, query.limit, lambda s: summaries.index(s) + 1))
+
+
+@router.get("/{site}")
+def describe_site(service: SiteInPath) -> messages.SiteDescription:
+    return service.description
+
+
+@router.get("/{site}/tracks", response_model=messages.TrackList, responses=_ALSO_CSV)
+def list_tracks(
+    service: SiteInPath, query: Annotated[TrackQuery, Query()]
+) -> messages.TrackList | Response:
+    """Tracks that overlap a time range and pass through a box. `csv` gives all of their points."""
+    run, wanted = run_of(service, query.run), query.wanted()
+    if query.format == "csv":
+        return exports.tracks_csv(service.database, run.key, wanted)
+    with service.database.reading() as connection:
+        found = find_tracks(connection, run.key, wanted, query.after_key(), query.limit + 1)
+    return messages.TrackList(run=run.name, **_page(found, query.limit, lambda track: track.key))
+
+
+@router.get("/{site}/tracks/{id:path}")
+def get_track(service: SiteInPath, id: str, query: Annotated[RunQuery, Query()]) -> messages.Track:
+    run = run_of(service, query.run)
+    with service.database.reading() as connection:
+        if (track := find_track(connection, run.key, id)) is None:
+            raise refusal("id", f"run {run.name} has no track {id[:80]!r}", 404)
+        points = [*final_points(connection, track), *track.tail]
+    return messages.Track.model_validate(vars(track) | {"run": run.name, "points": points})
+
+
+@router.get("/{site}/snapshot")
+def get_snapshot(
+    service: SiteInPath, query: Annotated[SnapshotQuery, Query()]
+) -> messages.TargetList:
+    """Every confirmed target at one moment, as it is now believed to have been."""
+    run, after = run_of(service, query.run), query.after_key()
+    at = run.progress.time if query.at is None else query.at
+    found = []
+    if at is not None:
+        with service.database.reading() as connection:
+            targets = targets_at(connection, run.key, at, service.site.period, after)
+            found = list(islice(targets, query.limit + 1))
+    page = _page(found, query.limit, lambda target: target[0].key)
+    items = [
+        messages.Target(id=track.id, confidence=track.confidence, **point._asdict())
+        for track, point in page["items"]
+    ]
+    return messages.TargetList(run=run.name, time=at, items=items, next=page["next"])
+
+
+@router.get("/{site}/detections", response_model=messages.DetectionList, responses=_ALSO_CSV)
+def list_detections(
+    service: SiteInPath, query: Annotated[DetectionQuery, Query()]
+) -> messages.DetectionList | Response:
+    """Every detection, tracked or not, in order of time. `csv` gives a trace file."""
+    run, times = run_of(service, query.run), query.times()
+    if query.format == "csv":
+        return exports.detections_csv(service.database, service.site, run.key, times)
+    with service.database.reading() as connection:
+        found = rows_by_time(
+            connection, tables.detections, run.key, times, query.after_place(), query.limit + 1
+        )
+    page = _page(found, query.limit, lambda row: cursor_of(Place(row.time, row.key)))
+    page["items"] = [row._asdict() | {"sensor": row.sensor or None} for row in page["items"]]
+    return messages.DetectionList(run=run.name, **page)
+
+
+@router.post(
+    "/{site}/detections",
+    status_code=202,
+    responses={status: {"model": messages.Problem} for status in (400, 413, 503)},
+)
+def post_detections(
+    service: SiteInPath,
+    body: Annotated[NewDetections, Body()],
+    query: Annotated[RunQuery, Query()],
+) -> messages.Accepted:
+    """Add detections to the live run: all of them, or none.
+
+    The body is a list. One detection alone, or `{"items": [...]}`, is taken too.
+    """
+    if query.run not in (None, LIVE):
+        raise refusal("run", "only the live run takes detections")
+    now, positions = time.time(), service.site.reports is not None
+    detections = [_detection(new, index, positions, now) for index, new in enumerate(body)]
+    try:
+        if detections:
+            service.http_source.post(detections, now)
+    except RedisError as error:
+        raise refusal("redis", f"cannot take detections now: {error}", 503) from None
+    return messages.Accepted(run=LIVE, accepted=len(detections))
+
+
+def _detection(new: NewDetection, index: int, positions: bool, now: float) -> Detection:
+    kind = "position reports" if positions else "sensors"
+    for field, needed in ("sensor", not positions), ("x", positions), ("y", positions):
+        if (getattr(new, field) is not None) != needed:
+            cause = f"is {'required' if needed else 'not allowed'} on a site of {kind}"
+            raise refusal(f"body[{index}].{field}", cause)
+    moment = now if new.time is None else new.time
+    return Detection(moment, new.sensor or "", new.value, now, new.tag, new.strength, new.x, new.y)
+
+
+@router.get("/{site}/outages")
+def list_outages(service: SiteInPath, query: Annotated[RangeQuery, Query()]) -> messages.OutageList:
+    """The gaps in the record. In one of these, no detections does not mean nobody."""
+    run = run_of(service, query.run)
+    with service.database.reading() as connection:
+        found = find_outages(connection, run.key, query.times(), query.after_key(), query.limit + 1)
+    return messages.OutageList(run=run.name, **_page(found, query.limit, lambda row: row.key))
+
+
+@router.get("/{site}/replays")
+def get_replays(service: SiteInPath, query: Annotated[Paging, Query()]) -> messages.ReplayList:
+    with service.database.reading() as connection:
+        found = list_replays(connection, service.site.name, query.after_key(), query.limit + 1)
+    page = _page(found, query.limit, lambda run: run.key)
+    items = [
+        messages.Replay(run=name, state="finished" if p.finished else "running", time=p.time)
+        for _, name, p in page["items"]
+    ]
+    return messages.ReplayList(items=items, next=page["next"])
