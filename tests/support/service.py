@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -123,5 +123,5 @@ def serving(
     env = (env or {}) | ({"MOTEWATCH_TOKEN": token} if token else {})
     with Command(*arguments, "--port", port, env=env) as command:
         service = Service(command, token)
-        with service.http:
+        with closing(service.http):
             yield service

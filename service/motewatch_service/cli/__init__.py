@@ -1,11 +1,12 @@
 """The `motewatch` command. Each command imports what it needs when it runs."""
 
 import sys
+from collections.abc import Callable
 
 import typer
 
 from motewatch.errors import InputError
-from motewatch_service.cli import offline
+from motewatch_service.cli import offline, serving, simulating
 
 app = typer.Typer(
     help="Live tracks of people and vehicles from cheap one-bit sensors.",
@@ -13,8 +14,14 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _command in (offline.track, offline.score, offline.decode):
-    app.command()(_command)
+_PANELS: dict[str, list[Callable[..., None]]] = {
+    "Run the service": [serving.demo, serving.run, serving.replay],
+    "Run one role": [serving.gateway, serving.worker, serving.serve],
+    "Work on files": [offline.track, simulating.simulate, offline.score, offline.decode],
+}
+for _panel, _commands in _PANELS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
 
 
 def main() -> None:

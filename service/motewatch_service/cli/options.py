@@ -1,0 +1,73 @@
+"""Options that several commands share."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+DEFAULT_DATA = Path("motewatch-data")
+DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 8000
+
+
+def finite(value: float | None) -> float | None:
+    if value is not None and not math.isfinite(value):
+        raise typer.BadParameter("must be a finite number")
+    return value
+
+
+Host = Annotated[
+    str,
+    typer.Option(
+        envvar="MOTEWATCH_HOST",
+        metavar="ADDRESS",
+        help="Listen here. Any address but loopback needs a token.",
+    ),
+]
+Port = Annotated[
+    int,
+    typer.Option(
+        envvar="MOTEWATCH_PORT", min=0, max=65535, metavar="N", help="0 picks a free one."
+    ),
+]
+Token = Annotated[
+    str | None,
+    typer.Option(envvar="MOTEWATCH_TOKEN", metavar="TEXT", help="Require this of every client."),
+]
+Data = Annotated[
+    Path, typer.Option(envvar="MOTEWATCH_DATA", metavar="DIR", help="The service's data folder.")
+]
+RedisUrl = Annotated[
+    str | None,
+    typer.Option(
+        "--redis",
+        envvar="MOTEWATCH_REDIS",
+        metavar="URL",
+        help="Redis 7.0 or later, in place of the data folder's own.",
+    ),
+]
+Sources = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--source",
+        envvar="MOTEWATCH_SOURCE",
+        metavar="SOURCE",
+        help="A base station, such as serial@/dev/ttyUSB0:telosb. May be repeated.",
+    ),
+]
+Speed = Annotated[
+    float,
+    typer.Option(
+        envvar="MOTEWATCH_SPEED",
+        min=0,
+        callback=finite,
+        metavar="X",
+        help="Replay this many times as fast as recorded; 0 is as fast as possible.",
+    ),
+]
+Seed = Annotated[
+    int,
+    typer.Option(
+        envvar="MOTEWATCH_SEED", min=0, max=2**63 - 1, metavar="N", help="Seed for the tracker."
+    ),
+]

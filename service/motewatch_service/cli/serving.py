@@ -1,0 +1,174 @@
+"""The commands that run the service, whole or a role at a time."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from motewatch.errors import InputError
+from motewatch_service.cli.inputs import load_trackable_site, read_trace_for
+from motewatch_service.cli.offline import SiteFile, TraceFile
+from motewatch_service.cli.options import (
+    DEFAULT_DATA,
+    DEFAULT_HOST,
+    DEFAULT_PORT,
+    Data,
+    Host,
+    Port,
+    RedisUrl,
+    Seed,
+    Sources,
+    Speed,
+    Token,
+)
+from motewatch_service.examples import DEFAULT_EXAMPLE, example_folder, example_names
+from motewatch_service.processes.data_folder import DataFolder
+from motewatch_service.processes.lifetime import live_as, log_as, say
+
+
+def demo(
+    example: Annotated[
+        str, typer.Argument(metavar="[EXAMPLE]", help=f"One of {', '.join(example_names())}.")
+    ] = DEFAULT_EXAMPLE,
+    host: Host = DEFAULT_HOST,
+    port: Port = DEFAULT_PORT,
+    data: Annotated[
+        Path | None,
+        typer.Option(
+            envvar="MOTEWATCH_DATA", metavar="DIR", help="Keep the history here, not just for now."
+        ),
+    ] = None,
+    token: Token = None,
+) -> None:
+    """Run everything on a bundled example, with simulated people walking until you stop it."""
+    import tempfile
+
+    from motewatch_service.examples.walking import SimulatedSource
+    from motewatch_service.processes.all_in_one import AllInOne
+
+    site = load_trackable_site(example_folder(example) / "site.toml")
+    source = SimulatedSource(site)
+    with tempfile.TemporaryDirectory(prefix="motewatch-demo-") as scratch:
+        folder = DataFolder(data or Path(scratch))
+        service = AllInOne(site, folder, host, port, token, [source], tracked_until=source.present)
+        raise typer.Exit(service.run())
+
+
+def run(
+    site: SiteFile,
+    source: Sources = None,
+    replay: Annotated[
+        Path | None,
+        typer.Option(
+            envvar="MOTEWATCH_REPLAY", metavar="TRACE", help="Replay this, and show it by default."
+        ),
+    ] = None,
+    speed: Speed = 1.0,
+    host: Host = DEFAULT_HOST,
+    port: Port = DEFAULT_PORT,
+    data: Data = DEFAULT_DATA,
+    redis: RedisUrl = None,
+    token: Token = None,
+    seed: Seed = 0,
+) -> None:
+    """Run the gateway, the worker, the API and an embedded Redis."""
+    from motewatch_gateway.sources.addresses import sources_of
+    from motewatch_service.processes.all_in_one import AllInOne
+
+    model = load_trackable_site(site)
+    sources = sources_of(model, source or ())
+    trace = None if replay is None else read_trace_for(model, replay)
+    service = AllInOne(
+        model, DataFolder(data), host, port, token, sources, redis, trace, speed, seed
+    )
+    raise typer.Exit(service.run())
+
+
+def gateway(
+    site: SiteFile, source: Sources = None, redis: RedisUrl = None, data: Data = DEFAULT_DATA
+) -> None:
+    """Read base stations into Redis."""
+    from motewatch.site import load_site
+    from motewatch_gateway.sources.addresses import sources_of
+    from motewatch_service.processes.roles import Roles
+
+    model = load_site(site)
+    if not (sources := sources_of(model, source or ())):
+        raise InputError("give --source, or sources under [gateway] in the site file")
+    live_as("gateway", partial(Roles(_redis_url(redis, data)).gateway, model, sources))
+
+
+def worker(
+    site: SiteFile, redis: RedisUrl = None, data: Data = DEFAULT_DATA, seed: Seed = 0
+) -> None:
+    """Track a site's live run and its replays."""
+    from motewatch_service.processes.roles import Roles
+
+    model = load_trackable_site(site)
+    live_as("worker", partial(Roles(_redis_url(redis, data)).worker, model, seed))
+
+
+def serve(
+    sites: Annotated[list[Path], typer.Argument(metavar="SITE...", help="The site files.")],
+    redis: RedisUrl = None,
+    host: Host = DEFAULT_HOST,
+    port: Port = DEFAULT_PORT,
+    data: Data = DEFAULT_DATA,
+    token: Token = None,
+) -> None:
+    """Keep the history, and serve the map and the API."""
+    from motewatch.site import Site, load_site
+    from motewatch_gateway.connection import connect
+    from motewatch_service.api.startup import Startup
+    from motewatch_service.processes.listening import bind
+    from motewatch_service.processes.roles import Roles
+
+    models: dict[str, Site] = {}
+    for path in sites:
+        model = load_site(path)
+        if models.setdefault(model.name, model) is not model:
+            raise InputError(f"another site is also called {model.name!r}", path)
+    if not redis:
+        raise InputError("serve needs --redis URL; `motewatch run` brings a Redis of its own")
+    connect(redis)  # checks the address
+    log_as("serve")
+    with (folder := DataFolder(data)).locked():
+        listening = bind(host, port, token, folder)
+        folder.note_redis(redis)
+        say(f"serving at {listening.url}, and waiting for a worker")
+        role = partial(Roles(redis).serve, list(models.values()), folder, listening, Startup())
+        live_as("serve", role)
+
+
+def replay(
+    site: SiteFile,
+    trace: TraceFile,
+    speed: Speed = 1.0,
+    data: Data = DEFAULT_DATA,
+    redis: RedisUrl = None,
+) -> None:
+    """Send a trace into a running service as a run of its own, and print that run's name."""
+    from motewatch.site import load_site
+    from motewatch_gateway.connection import connect, why_unreachable
+    from motewatch_gateway.stream import RunKeys
+    from motewatch_service.processes.roles import Roles
+    from motewatch_service.streams.ledger import Ledger
+    from motewatch_service.streams.replays import new_run_name
+
+    model = load_site(site)
+    rows = read_trace_for(model, trace)
+    url = _redis_url(redis, data)
+    with connect(url) as client:
+        if reason := why_unreachable(client):
+            raise InputError(f"no service is running there: {reason}")
+        if not Ledger(client, RunKeys(model.name)).is_known():
+            raise InputError(f"that service does not have the site {model.name!r}", site)
+    name = new_run_name()
+    live_as("replay", partial(Roles(url).replay, model, rows, name, speed, partial(say, name)))
+
+
+def _redis_url(given: str | None, data: Path) -> str:
+    if url := given or DataFolder(data).noted_redis():
+        return url
+    raise InputError("is not the data folder of a service; give --redis URL or --data DIR", data)

@@ -1,0 +1,44 @@
+"""The demo's source: an endless simulation, in real time."""
+
+import time
+from collections.abc import Callable
+from threading import Event
+
+from motewatch.site import Site
+from motewatch.traces import scan_end, scan_of
+from motewatch_gateway.stream import Batch, Link
+
+# The simulation starts this far in the past, so that the first view has tracks with trails.
+HEAD_START_SCANS = 12
+_SEED = 1
+# After a suspended machine wakes, the walk goes on from where it was, and the gap is an outage.
+_MAX_LAG_SECONDS = 60.0
+
+
+class SimulatedSource:
+    """Once the tracker has passed `present`, it has taken in the head start."""
+
+    name = "simulation"
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        latest = scan_of(time.time(), site.period) - 1
+        self._first_scan, self.present = latest - HEAD_START_SCANS, (latest - 0.25) * site.period
+
+    def run(self, emit: Callable[[Batch], None], stop: Event) -> None:
+        from motewatch.simulate import Scenario, simulate
+
+        period, scan = self._site.period, self._first_scan
+        link = Link("up", scan_end(scan - 1, period))
+        for simulated in simulate(self._site, Scenario(targets=4, initial_targets=3), _SEED):
+            if time.time() - scan_end(scan, period) > _MAX_LAG_SECONDS:
+                scan = scan_of(time.time(), period)
+            clock, shift = scan_end(scan, period), scan * period - simulated.time
+            if stop.wait(clock - time.time()):
+                break
+            rows = [row._replace(time=row.time + shift) for row in simulated.detections]
+            total = link.detections + len(rows)
+            link = link._replace(last_frame=clock, frames=total, detections=total)
+            emit(Batch(self.name, rows, clock, link))
+            scan += 1
+        emit(Batch(self.name, (), time.time(), link, last=True))

@@ -1,0 +1,79 @@
+"""The folder in which a service keeps everything. Only its user can read what is in it."""
+
+import fcntl
+import os
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from motewatch.errors import InputError
+
+# Long enough for the processes of a killed `run` to notice, and to finish.
+_LOCK_WAIT_SECONDS = 5.0
+
+
+class DataFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        self.history = self.path / "history.sqlite"
+        self.redis = self.path / "redis"
+        self.token_file = self.path / "token"
+        self._address_file = self.path / "redis.url"
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Make the folder if need be, and keep other services out. Forked children share this."""
+        try:
+            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            lock = os.open(self.path / "lock", os.O_RDWR | os.O_CREAT, 0o600)
+        except OSError as error:
+            raise InputError(f"cannot be the --data folder: {error.strerror}", self.path) from None
+        try:
+            deadline = time.monotonic() + _LOCK_WAIT_SECONDS
+            while not _try_lock(lock):
+                if time.monotonic() > deadline:
+                    raise InputError(
+                        "is in use by another motewatch; give --data another folder", self.path
+                    )
+                time.sleep(0.1)
+            yield
+        finally:
+            os.close(lock)
+
+    def note_redis(self, url: str) -> None:
+        """Say where the service's Redis is, for commands that are given only the folder."""
+        _write_privately(self._address_file, url)
+
+    def noted_redis(self) -> str | None:
+        try:
+            return self._address_file.read_text().strip() or None
+        except OSError:
+            return None
+
+    def generated_token(self) -> str:
+        try:
+            if not (self.token_file.exists() and self.token_file.read_text().strip()):
+                _write_privately(self.token_file, secrets.token_urlsafe(24))
+            return self.token_file.read_text().strip()
+        except (OSError, UnicodeError) as error:
+            raise InputError(f"cannot be read as a token: {error}", self.token_file) from None
+
+
+def _try_lock(lock: int) -> bool:
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def _write_privately(path: Path, line: str) -> None:
+    draft = path.with_name(f"{path.name}.part")
+    try:
+        draft.touch(0o600)
+        draft.write_text(line + "\n")
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", path) from None
