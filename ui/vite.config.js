@@ -6,7 +6,9 @@ export default defineConfig({
   build: {
     outDir: "../service/motewatch_service/api/static",
     emptyOutDir: true,
-    license: { fileName: "licenses.txt" },
+    // The service serves the page and assets/, and nothing else of this folder.
+    license: { fileName: "assets/licenses.txt" },
+    assetsInlineLimit: 0,
   },
   server: { proxy: { "/api": { target: "http://127.0.0.1:8000", ws: true } } },
 });

@@ -1,6 +1,6 @@
 // Whether the map can be believed. An outage is "no data", never "nobody there".
 import type { Link } from "./feed";
-import { count, duration, sentence } from "./format";
+import { ago, count, duration, sentence } from "./format";
 import type { RunStatus, Source } from "./messages";
 import type { Scene } from "./scene";
 
@@ -77,6 +77,11 @@ function sight(scene: Scene, status: RunStatus, nowMs: number): Condition {
     return warning("Degraded", "The tracker is overloaded.", detail, "None found.");
   }
   const live = status.run === "live";
+  const age = now - (scene.time ?? now);
+  if (live && age > 2 * (STALL_SECONDS + scene.site.period)) {
+    const detail = "The tracker is catching up, or the gateway's clock is behind the server's.";
+    return warning("Delayed", `The latest scan is ${duration(age)} old.`, detail, UNKNOWN);
+  }
   const empty = live ? quiet(status.sources, now) : "No targets at this point of the replay.";
   return { level: "good", label: live ? "Live" : "Replay", blind: false, notice: null, empty };
 }
@@ -84,10 +89,10 @@ function sight(scene: Scene, status: RunStatus, nowMs: number): Condition {
 /** Only heartbeats tell an empty site from a base station that has hung. */
 function quiet(sources: Source[], now: number): string {
   const unproven = sources.filter((source) => source.heartbeats === 0);
-  if (unproven.length === 0) return "No targets detected.";
   const oldest = Math.min(...unproven.map((source) => source.last_frame ?? -Infinity));
+  if (now - oldest < STALL_SECONDS) return "No targets detected.";
   const heard = Number.isFinite(oldest)
-    ? `The last frame came ${duration(now - oldest)} ago`
+    ? `The last frame came ${ago(now - oldest)}`
     : "Nothing has been heard yet";
   return `No targets detected. ${heard}; without heartbeats, quiet and broken look alike.`;
 }

@@ -11,6 +11,10 @@ export function duration(seconds: number): string {
   return `${Math.floor(whole / 86_400)} days`;
 }
 
+export function ago(seconds: number): string {
+  return seconds < 2 ? "just now" : `${duration(seconds)} ago`;
+}
+
 export function moment(time: number, now: Date): string {
   if (time < FIRST_DATE_SECONDS) return `t = ${fixed(time, 0)} s`;
   const date = new Date(time * 1000);
@@ -24,7 +28,7 @@ export function fixed(value: number, digits: number): string {
   return Number(text) === 0 ? text.replace("-", "") : text.replace("-", "−");
 }
 
-export function place(x: number, y: number, digits = 1): string {
+export function place(x: number, y: number, digits: number): string {
   return `${fixed(x, digits)}, ${fixed(y, digits)} m`;
 }
 

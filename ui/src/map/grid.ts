@@ -42,6 +42,7 @@ export function paintGridFigures(surface: Surface, palette: Palette): void {
   const step = gridStep(surface.pixelsPerMetre);
   const digits = Math.max(0, -Math.floor(Math.log10(step)));
   context.font = font(11);
+  context.textAlign = "left";
   context.fillStyle = palette.muted;
   context.strokeStyle = palette.ground;
   context.lineWidth = 4;

@@ -11,6 +11,7 @@ export function readPalette() {
   return {
     surface: read("surface"),
     ground: read("ground"),
+    covered: read("covered"),
     muted,
     gridMinor: read("grid-minor"),
     gridMajor: read("grid-major"),

@@ -1,12 +1,14 @@
 // Sensors at rest, and those that fire. Detail gives way as more of them come into view.
-import { boundingExtent, type Extent, getCenter, intersects } from "ol/extent";
+import { boundingExtent, createEmpty, extend, getArea, getCenter, intersects } from "ol/extent";
+import type { Extent } from "ol/extent";
 import { shorten } from "../format";
 import type { SensorDescription } from "../messages";
 import { addCircle, font, type Surface } from "./canvas-layer";
 import type { Palette } from "./palette";
 
 const MAX_NAMED = 50;
-const MAX_OUTLINED = 1200;
+const MAX_DETAILED = 1500;
+const MAX_OUTLINED_OVERLAP = 2.5;
 
 export interface Mark {
   id: string;
@@ -17,14 +19,22 @@ export interface Mark {
   box: Extent;
 }
 
+export interface Layout {
+  /** Sensors by id, without those that have no place on a map. */
+  marks: Map<string, Mark>;
+  /** Roughly how many sensors cover one spot. */
+  overlap: number;
+}
+
 /** What one scan brought. */
 export interface Activity {
   fired: Mark[];
   reports: [number, number][];
 }
 
-/** Sensors by id, without those that have no place on a map. */
-export function marksOf(sensors: SensorDescription[]): Map<string, Mark> {
+export function layoutOf(sensors: SensorDescription[]): Layout {
+  const whole = createEmpty();
+  let area = 0;
   const marks = new Map<string, Mark>();
   for (const sensor of sensors) {
     const { id, polygon } = sensor;
@@ -34,8 +44,10 @@ export function marksOf(sensors: SensorDescription[]): Map<string, Mark> {
     if (x === undefined || y === undefined) continue;
     const box = outline ?? [x - radius, y - radius, x + radius, y + radius];
     marks.set(id, { id, x, y, radius, polygon, box });
+    extend(whole, box);
+    area += getArea(box);
   }
-  return marks;
+  return { marks, overlap: area / getArea(whole) || 0 };
 }
 
 export function nearestMark(marks: Iterable<Mark>, x: number, y: number, reach: number) {
@@ -62,19 +74,29 @@ function traceRegion(surface: Surface, mark: Mark): void {
   }
 }
 
-export function paintSensors(surface: Surface, palette: Palette, marks: Iterable<Mark>): void {
-  const { context } = surface;
+/** The ground that some sensor covers, so that gaps show. */
+export function paintCoverage(surface: Surface, palette: Palette, marks: Iterable<Mark>): void {
   const shown = inView(surface, marks);
+  surface.context.fillStyle = palette.covered;
+  for (const mark of shown.length <= MAX_DETAILED ? shown : []) {
+    traceRegion(surface, mark);
+    surface.context.fill();
+  }
+}
+
+export function paintSensors(surface: Surface, palette: Palette, layout: Layout): void {
+  const { context } = surface;
+  const shown = inView(surface, layout.marks.values());
   context.strokeStyle = palette.range;
   context.fillStyle = palette.sensor;
-  if (shown.length > MAX_OUTLINED) {
-    for (const { x, y } of shown)
+  if (shown.length > MAX_DETAILED) {
+    for (const { x, y } of shown) {
       context.fillRect(surface.x(x) - 0.6, surface.y(y) - 0.6, 1.2, 1.2);
+    }
     return;
   }
-  // Many faint outlines add up to a mesh; a few need more weight to be seen at all.
-  context.lineWidth = shown.length <= MAX_NAMED ? 2 : 1;
-  for (const mark of shown) {
+  // Outlines that overlap deeply are a mesh that says nothing.
+  for (const mark of layout.overlap <= MAX_OUTLINED_OVERLAP ? shown : []) {
     traceRegion(surface, mark);
     context.stroke();
   }
@@ -90,11 +112,17 @@ export function paintSensors(surface: Surface, palette: Palette, marks: Iterable
   }
 }
 
-export function paintActivity(surface: Surface, palette: Palette, activity: Activity): void {
+export function paintActivity(
+  surface: Surface,
+  palette: Palette,
+  activity: Activity,
+  overlap: number,
+): void {
   const { context } = surface;
   const fired = inView(surface, activity.fired);
   // Filled one by one, so that the glow builds up where sensors agree.
   context.fillStyle = palette.glow;
+  context.globalAlpha = Math.min(0.3, Math.max(0.04, 0.6 / overlap));
   for (const mark of fired) {
     traceRegion(surface, mark);
     context.fill();
@@ -104,6 +132,7 @@ export function paintActivity(surface: Surface, palette: Palette, activity: Acti
   for (const [x, y] of reports) addCircle(context, x, y, 8);
   context.fill();
 
+  context.globalAlpha = 1;
   context.fillStyle = palette.fired;
   context.beginPath();
   for (const mark of fired) {

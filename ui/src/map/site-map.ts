@@ -8,8 +8,8 @@ import { Camera } from "./camera";
 import { CanvasLayer } from "./canvas-layer";
 import { paintGrid, paintGridFigures } from "./grid";
 import { readPalette } from "./palette";
-import { type Activity, type Mark, marksOf, nearestMark } from "./sensors";
-import { paintActivity, paintSensors } from "./sensors";
+import { type Activity, layoutOf, nearestMark } from "./sensors";
+import { paintActivity, paintCoverage, paintSensors } from "./sensors";
 import { paintMarkers, paintTrails } from "./tracks";
 
 const LONGEST_FADE_MS = 400;
@@ -17,13 +17,14 @@ const POINTER_REACH_PIXELS = 12;
 
 export class SiteMap {
   private shown: { scene: Scene; motion: Motion } | null = null;
-  private marks = new Map<string, Mark>();
+  private layout = layoutOf([]);
   private palette = readPalette();
   private litMs = -Infinity;
 
   private readonly ground = new CanvasLayer("ground", (surface) => {
+    paintCoverage(surface, this.palette, this.layout.marks.values());
     paintGrid(surface, this.palette);
-    paintSensors(surface, this.palette, this.marks.values());
+    paintSensors(surface, this.palette, this.layout);
     paintGridFigures(surface, this.palette);
   });
   // Two layers take turns, and the browser fades between them without any painting.
@@ -65,7 +66,7 @@ export class SiteMap {
 
   showSite(scene: Scene, motion: Motion): void {
     this.shown = { scene, motion };
-    this.marks = marksOf(scene.site.sensors);
+    this.layout = layoutOf(scene.site.sensors);
     this.lit.activity = this.dimming.activity = { fired: [], reports: [] };
     this.camera.setHome(scene.site.bounds);
     this.repaint();
@@ -78,7 +79,7 @@ export class SiteMap {
     // Scans that come faster than the eye can follow stay on one layer, which would else flicker.
     if (nowMs - this.litMs > 100) [this.lit, this.dimming] = [this.dimming, this.lit];
     this.litMs = nowMs;
-    this.lit.activity = { fired: fired.flatMap((id) => this.marks.get(id) ?? []), reports };
+    this.lit.activity = { fired: fired.flatMap((id) => this.layout.marks.get(id) ?? []), reports };
     find("#map").style.setProperty("--fade", `${Math.min(LONGEST_FADE_MS, 0.6 * paceMs)}ms`);
     this.lit.layer.canvas.style.opacity = "1";
     this.dimming.layer.canvas.style.opacity = "0";
@@ -94,7 +95,9 @@ export class SiteMap {
   private activityLayer(): { activity: Activity; layer: CanvasLayer } {
     const held: { activity: Activity; layer: CanvasLayer } = {
       activity: { fired: [], reports: [] },
-      layer: new CanvasLayer("activity", (s) => paintActivity(s, this.palette, held.activity)),
+      layer: new CanvasLayer("activity", (surface) =>
+        paintActivity(surface, this.palette, held.activity, this.layout.overlap),
+      ),
     };
     return held;
   }
@@ -106,7 +109,7 @@ export class SiteMap {
   private readOut({ coordinate: [x = 0, y = 0], dragging, map }: MapBrowserEvent): void {
     if (dragging) return;
     const resolution = map.getView().getResolution() ?? 1;
-    const sensor = nearestMark(this.marks.values(), x, y, POINTER_REACH_PIXELS * resolution);
+    const sensor = nearestMark(this.layout.marks.values(), x, y, POINTER_REACH_PIXELS * resolution);
     const digits = resolution < 0.05 ? 2 : 1;
     const text = sensor
       ? `Sensor ${sensor.id} at ${place(sensor.x, sensor.y, digits)}`

@@ -57,6 +57,9 @@ export function paintTrails(surface: Surface, palette: Palette, scene: Scene, mo
     if (moving) continue;
     context.fillStyle = context.strokeStyle;
     context.fillRect(surface.x(last.x) - 3, surface.y(last.y) - 3, 6, 6);
+    if (scene.tracks.size > CROWD) continue;
+    context.font = font(11, 600);
+    context.fillText(shorten(track.id, 16), surface.x(last.x) + 6, surface.y(last.y) - 4);
   }
 }
 

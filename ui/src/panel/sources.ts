@@ -2,7 +2,7 @@
 import { serverTime } from "../condition";
 import { find, Rows, setText } from "../dom";
 import type { Link } from "../feed";
-import { count, duration, sentence } from "../format";
+import { ago, count, sentence } from "../format";
 import type { RunStatus, Source } from "../messages";
 import type { Scene } from "../scene";
 
@@ -32,9 +32,7 @@ export class SourceList {
 function detail(source: Source, now: number, live: boolean): string {
   if (!live) return sentence(source.cause);
   const heard =
-    source.last_frame === null
-      ? "No frame yet"
-      : `Last frame ${duration(now - source.last_frame)} ago`;
+    source.last_frame === null ? "No frame yet" : `Last frame ${ago(now - source.last_frame)}`;
   const proof = source.state === "up" && source.heartbeats === 0 ? " · no heartbeats" : "";
   return `${sentence(source.cause)} ${heard}${proof}`.trim();
 }

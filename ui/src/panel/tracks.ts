@@ -1,7 +1,7 @@
 // The list of tracks.
 import type { Condition } from "../condition";
 import { find, Rows, setText } from "../dom";
-import { count, duration, fixed, place, speed } from "../format";
+import { ago, count, fixed, speed } from "../format";
 import { headingOf, poseAt, RADIUS_95 } from "../motion";
 import type { Phase, Scene, Track } from "../scene";
 
@@ -44,6 +44,7 @@ function fill(row: HTMLElement, track: Track, scene: Scene): void {
   const pose = poseAt(track.points, Infinity);
   if (!last || !pose) return;
   const phase = scene.phase(track);
+  const current = phase === "present" || phase === "tentative";
   const heading = phase === "present" ? headingOf(pose) : null;
   const direction = heading === null ? "" : ` · ${Math.round(heading) % 360}°`;
   const motion = {
@@ -52,14 +53,13 @@ function fill(row: HTMLElement, track: Track, scene: Scene): void {
     lost: "lost",
     ended: "ended",
   }[phase];
-  const age =
-    phase === "present" || phase === "tentative"
-      ? `${Math.floor(100 * track.confidence)}% sure`
-      : `${duration((scene.time ?? last.time) - last.time)} ago`;
+  const age = current
+    ? `${Math.min(99, Math.round(100 * track.confidence))}% sure`
+    : ago((scene.time ?? last.time) - last.time);
   const spread = last.sigma === null ? "" : ` ± ${fixed(RADIUS_95 * last.sigma, 1)}`;
 
   row.dataset.phase = phase;
-  row.dataset.moving = String(heading !== null);
+  row.dataset.shape = !current ? "stop" : heading === null ? "dot" : "arrow";
   row.style.setProperty(
     "--colour",
     track.colour === null ? "var(--muted)" : `var(--track-${track.colour})`,
@@ -67,6 +67,6 @@ function fill(row: HTMLElement, track: Track, scene: Scene): void {
   find("svg", row).style.rotate = `${heading ?? 0}deg`;
   setText(".name", `Track ${track.id}`, row);
   setText(".motion", motion, row);
-  setText(".place", place(last.x, last.y) + spread, row);
+  setText(".place", `${fixed(last.x, 1)}, ${fixed(last.y, 1)}${spread} m`, row);
   setText(".age", age, row);
 }

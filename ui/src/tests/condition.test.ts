@@ -7,7 +7,7 @@ const OPEN = { state: "open" } as const;
 const SILENT = source({ state: "silent", since: 960, cause: "no heartbeat" });
 
 function given(fields: Partial<RunStatus>, nowMs = 0) {
-  return conditionOf(OPEN, sceneAfter(snapshot(5), status(fields)), nowMs);
+  return conditionOf(OPEN, sceneAfter(snapshot(1000), status(fields)), nowMs);
 }
 
 test("an empty site with heartbeats is plainly empty", () => {
@@ -26,7 +26,7 @@ test.each([
   ["no scan yet", conditionOf(OPEN, sceneAfter(snapshot(null)), 0), "Waiting for the first scan."],
   [
     "a lost connection",
-    conditionOf({ state: "lost", sinceMs: 1000 }, sceneAfter(snapshot(5)), 4000),
+    conditionOf({ state: "lost", sinceMs: 1000 }, sceneAfter(snapshot(1000)), 4000),
     "No connection to motewatch for 3 s.",
   ],
 ])("%s never looks like nobody there", (_name, condition, title) => {
@@ -39,6 +39,14 @@ test("one source of two out, or an overloaded tracker, is a warning", () => {
   const partial = given({ sources: [SILENT, source({ name: "other" })] });
   expect(partial).toMatchObject({ level: "warning", label: "Partial", blind: false });
   expect(given({ degraded: true })).toMatchObject({ level: "warning", label: "Degraded" });
+});
+
+test("scans that come, but are old, do not pass for live", () => {
+  const late = conditionOf(OPEN, sceneAfter(snapshot(940)), 0);
+  expect(late).toMatchObject({
+    label: "Delayed",
+    notice: { title: "The latest scan is 60 s old." },
+  });
 });
 
 test("a finished replay is no outage", () => {
