@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from motewatch_service.cli.options import Seed
+
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
 TraceFile = Annotated[Path, typer.Argument(metavar="TRACE", help="A trace CSV file.")]
 
@@ -30,9 +32,7 @@ def track(
     tracker: Annotated[
         str | None, typer.Option(metavar="NAME", help="Use this tracker, not the site file's.")
     ] = None,
-    seed: Annotated[
-        int, typer.Option(min=0, max=2**63 - 1, metavar="N", help="Seed for the tracker.")
-    ] = 0,
+    seed: Seed = 0,
     plot: Annotated[
         Path | None, typer.Option(metavar="PNG", help="Draw the tracks over the sensors.")
     ] = None,

@@ -88,6 +88,8 @@ class TrackPlot:
         if self._site.reports and self._site.reports.bounds:
             x0, y0, x1, y1 = self._site.reports.bounds
             regions.append(Rectangle((x0, y0), x1 - x0, y1 - y0))
-        axes.add_collection(PatchCollection(regions, facecolor="#64748b09", edgecolor="#64748b22"))
+        edge = "#cbd5e1" if len(regions) <= _MAX_LABELS else "none"
+        axes.add_collection(PatchCollection(regions, facecolor="#f1f5f9", edgecolor="none"))
+        axes.add_collection(PatchCollection(regions, facecolor="none", edgecolor=edge))
         places = np.array([(s.x, s.y) for s in sensors if s.x is not None]).reshape(-1, 2)
         axes.plot(*places.T, ".", color="#94a3b8", markersize=3)
