@@ -1,0 +1,98 @@
+"""The map in a real Chromium, read as a person would: by its text and its pixels."""
+
+import re
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import numpy as np
+from playwright.sync_api import Browser, expect, sync_playwright
+from support.programs import require_program
+
+expect.set_options(timeout=60_000)
+
+CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome")
+_PAINTED_PIXELS = """(canvases, leastAlpha) => canvases.flatMap(canvas => {
+    const { width, height } = canvas, box = canvas.getBoundingClientRect();
+    if (canvas.style.opacity === "0" || !width) return [];
+    const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
+    const scale = box.width / width, found = [];
+    for (let i = 0; i < width * height; i++) {
+        if (data[4 * i + 3] < leastAlpha) continue;
+        const column = i % width, row = Math.floor(i / width);
+        found.push(box.x + scale * (column + 0.5), box.y + scale * (row + 0.5));
+    }
+    return found;
+}).join(" ")"""
+
+
+@contextmanager
+def open_chromium() -> Iterator[Browser]:
+    with sync_playwright() as playwright:
+        own = playwright.chromium.executable_path
+        use_own = Path(own).exists() and not any(map(shutil.which, CHROMIUM_NAMES))
+        browser = playwright.chromium.launch(
+            executable_path=own
+            if use_own
+            else require_program(*CHROMIUM_NAMES, package="chromium"),
+            args=["--disable-gpu", "--disable-quic"],
+        )
+        yield browser
+        browser.close()
+
+
+class MapPage:
+    """One tab. It records console errors, and requests to anywhere but the page's own host."""
+
+    def __init__(self, browser: Browser, **options: Any) -> None:
+        self.page = browser.new_page(**{"viewport": {"width": 1100, "height": 720}, **options})
+        self.page.set_default_timeout(60_000)
+        self.errors: list[str] = []
+        self.addresses: list[str] = []
+        self.page.on("console", lambda m: m.type == "error" and self.errors.append(m.text))
+        self.page.on("pageerror", lambda error: self.errors.append(f"uncaught: {error}"))
+        self.page.on("request", lambda request: self.addresses.append(request.url))
+        self.page.on("websocket", lambda socket: self.addresses.append(socket.url))
+
+    def says(self, selector: str, text: str | re.Pattern[str]) -> None:
+        expect(self.page.locator(selector)).to_contain_text(text)
+
+    def assert_clean(self) -> None:
+        assert not self.errors, self.errors
+        hosts = {urlsplit(url).netloc for url in self.addresses}
+        assert hosts == {urlsplit(self.page.url).netloc}, hosts
+
+    def painted(self, layer: str, least_alpha: int = 40) -> np.ndarray:
+        """Return the position in metres of every pixel that a layer has painted."""
+        canvases = self.page.locator(f"canvas.{layer}")
+        pixels = np.array(canvases.evaluate_all(_PAINTED_PIXELS, least_alpha).split(), float)
+        origin, scale = self._frame()
+        return origin + scale * pixels.reshape(-1, 2)
+
+    def point_at(self, x: float, y: float) -> None:
+        origin, scale = self._frame()
+        self.page.mouse.move(*(((x, y) - origin) / scale).tolist())
+
+    def _frame(self) -> tuple[np.ndarray, np.ndarray]:
+        """Work out the map's origin and scale from what it says is under the pointer."""
+        box = self.page.locator("#map").bounding_box()
+        corners = np.array([[3, 3], [box["width"] - 3, box["height"] - 3]]).round()
+        corners += (box["x"], round(box["y"]))
+        places = []
+        for corner in corners:
+            self.page.mouse.move(*corner.tolist())
+            text = self.page.locator("#readout").inner_text().replace("\N{MINUS SIGN}", "-")
+            places.append([float(number) for number in text.removesuffix(" m").split(",")])
+        scale = np.subtract(*places) / np.subtract(*corners)
+        return places[0] - scale * corners[0], scale
+
+    def wait_until(self, holds: Callable[[], object], what: str) -> None:
+        """Wait inside Playwright, which handles routed requests only while it is called."""
+        for _ in range(600):
+            if holds():
+                return
+            self.page.wait_for_timeout(100)
+        raise AssertionError(f"the page never showed {what}")

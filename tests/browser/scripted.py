@@ -1,0 +1,90 @@
+"""A stand-in for the service inside the browser, for scenes that must be exact."""
+
+from pathlib import Path
+
+import motewatch_service
+from browser.driving import MapPage
+from motewatch_service.api import messages
+
+STATIC = Path(motewatch_service.__file__).parent / "api" / "static"
+# Under a prefix, as behind a proxy. Every request is answered inside the browser.
+ADDRESS = "http://localhost/behind/a/proxy/"
+
+
+def sensor(name, x=None, y=None, radius=None, polygon=None):
+    return messages.SensorDescription(id=name, x=x, y=y, radius=radius, polygon=polygon)
+
+
+def change(name, path, *, end, state="confirmed", final_count=0, sigma=1.0):
+    """Return a change whose points are a second apart and stop at the time `end`."""
+    points = [
+        messages.Point(time=time, x=x, y=y, vx=1.2, vy=0, sigma=sigma, sensor=None)
+        for time, (x, y) in enumerate(path, end - len(path) + 1)
+    ]
+    return messages.TrackChange(
+        id=name,
+        state=state,
+        confidence=0.97,
+        points=points,
+        final_count=final_count,
+        merged_into=None,
+    )
+
+
+class ScriptedService:
+    def __init__(self, tab: MapPage, sensors=(), bounds=(0, 0, 40, 40)) -> None:
+        assert (STATIC / "index.html").exists(), "the map is not built; run `make map`"
+        self.tab, self.socket = tab, None
+        self.site = messages.SiteDescription(
+            name="yard", tracker="mcmcda", period=1, run="live", bounds=bounds, sensors=sensors
+        )
+        self.source = messages.Source(
+            name="serial@/dev/ttyUSB0:telosb",
+            state="up",
+            since=-40,
+            cause="",
+            last_frame=0,
+            frames=90,
+            bad_frames=0,
+            ignored_frames=0,
+            heartbeats=10,
+            detections=80,
+            dropped=0,
+        )
+        tab.page.route("**/*", self._answer)
+        tab.page.route_web_socket("**/feed*", lambda socket: setattr(self, "socket", socket))
+        tab.page.goto(ADDRESS)
+        tab.wait_until(lambda: self.socket, "a wish to connect")
+
+    def _answer(self, route) -> None:
+        path = route.request.url.removeprefix(ADDRESS).partition("?")[0]
+        if path == "api/v1/sites":
+            route.fulfill(json={"items": [self.site.model_dump()], "next": None})
+        elif path == "api/v1/sites/yard":
+            route.fulfill(json=self.site.model_dump())
+        elif path.startswith("api/"):
+            route.fulfill(status=404, json={"detail": "there is no such site"})
+        else:
+            route.fulfill(path=STATIC / (path or "index.html"))
+
+    def scan(self, time, *tracks, fired=(), reports=(), degraded=False, snapshot=False) -> None:
+        fields = {"tracks": tracks, "fired": fired, "reports": reports, "degraded": degraded}
+        fields |= {"run": "live", "cursor": f"{time}-0", "time": time}
+        status = messages.RunStatus(
+            site="yard",
+            run="live",
+            state="running",
+            time=time,
+            now=time,
+            tracking=True,
+            degraded=degraded,
+            counts=messages.TrackerCounts(late=0, too_late=0, unknown=0, dropped=0),
+            sources=[self.source],
+        )
+        scan = (
+            messages.FeedSnapshot(**fields, status=status)
+            if snapshot
+            else messages.FeedUpdate(**fields)
+        )
+        for message in (scan, messages.FeedStatus(status=status)):
+            self.socket.send(message.model_dump_json())
