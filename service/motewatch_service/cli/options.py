@@ -1,6 +1,5 @@
 """Options that several commands share."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
@@ -8,13 +7,6 @@ import typer
 
 DEFAULT_DATA = Path("motewatch-data")
 DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 8000
-
-
-def finite(value: float | None) -> float | None:
-    if value is not None and not math.isfinite(value):
-        raise typer.BadParameter("must be a finite number")
-    return value
-
 
 Host = Annotated[
     str,
@@ -60,7 +52,6 @@ Speed = Annotated[
     typer.Option(
         envvar="MOTEWATCH_SPEED",
         min=0,
-        callback=finite,
         metavar="X",
         help="Replay this many times as fast as recorded; 0 is as fast as possible.",
     ),

@@ -136,7 +136,7 @@ def serve(
     with (folder := DataFolder(data)).locked():
         listening = bind(host, port, token, folder)
         folder.note_redis(redis)
-        say(f"serving at {listening.url}, and waiting for a worker")
+        say(f"starting at {listening.url}; it is ready once each site has a worker")
         role = partial(Roles(redis).serve, list(models.values()), folder, listening, Startup())
         live_as("serve", role)
 
@@ -162,8 +162,10 @@ def replay(
     with connect(url) as client:
         if reason := why_unreachable(client):
             raise InputError(f"no service is running there: {reason}")
-        if not Ledger(client, RunKeys(model.name)).is_known():
+        if not (ledger := Ledger(client, RunKeys(model.name))).is_known():
             raise InputError(f"that service does not have the site {model.name!r}", site)
+        if not ledger.has_worker():
+            typer.echo("the replay starts once the site has a worker", err=True)
     name = new_run_name()
     live_as("replay", partial(Roles(url).replay, model, rows, name, speed, partial(say, name)))
 

@@ -8,7 +8,6 @@ import typer
 
 from motewatch.errors import InputError
 from motewatch_service.cli.offline import SiteFile
-from motewatch_service.cli.options import finite
 
 DEFAULT_SECONDS = 300.0
 _SCENE = "The scene"
@@ -26,9 +25,7 @@ class SensorKind(StrEnum):
 
 
 def _amount(metavar: str, most: float, text: str) -> Any:
-    return typer.Option(
-        min=0, max=most, callback=finite, metavar=metavar, help=text, rich_help_panel=_SCENE
-    )
+    return typer.Option(min=0, max=most, metavar=metavar, help=text, rich_help_panel=_SCENE)
 
 
 def simulate(

@@ -89,7 +89,7 @@ def final_points(
     query = (
         select(*_POINT_COLUMNS)
         .where(points.c.track == track.key)
-        .order_by(points.c.time.desc(), points.c.number.desc())
+        .order_by(points.c.number.desc())
         .limit(latest)
     )
     return [TrackPoint._make(row) for row in reversed(connection.execute(query).all())]

@@ -120,8 +120,8 @@ class RunWriter:
     def _change_track(self, track: StoredTrack, change: TrackUpdate) -> None:
         final = change.points[: change.final_count]
         self._new_points += ((track.key, n, *p) for n, p in enumerate(final, track.final_count))
-        if not track.final_count and change.points:
-            track.start = change.points[0].time
+        if not track.final_count:
+            track.start = change.points[0].time if change.points else None
         track.final_count += len(final)
         track.final_end = final[-1].time if final else track.final_end
         track.tail = change.points[change.final_count :]

@@ -75,9 +75,8 @@ class RunWorker:
 
     def _follow(self, tracker: Tracker) -> None:
         progress = self._ledger.progress()
-        self._pipeline = self._fresh(tracker, progress.generation + 1)
         position, published = progress.checkpointed, position_order(progress.tracked)
-        if not self._restore():
+        if not self._resume(tracker, progress.generation + 1):
             position = progress.tracked
             self._save(self._pipeline.nothing(position))
         idle_reads = 0
@@ -100,16 +99,19 @@ class RunWorker:
         if position_order(position) >= published:
             self._save(self._pipeline.nothing(position))
 
-    def _fresh(self, tracker: Tracker, generation: int) -> Pipeline:
-        return Pipeline(self._site, tracker, generation, finite=self._run != LIVE)
+    def _start(self, tracker: Tracker, generation: int) -> None:
+        self._pipeline = Pipeline(self._site, tracker, generation, finite=self._run != LIVE)
 
-    def _restore(self) -> bool:
+    def _resume(self, tracker: Tracker, next_generation: int) -> bool:
+        """Go on from the checkpoint if there is one that fits, or else start afresh."""
+        self._start(tracker, next_generation)
         if (checkpoint := self._ledger.checkpoint()) is None:
             return False
         try:
             self._pipeline.restore(checkpoint)
         except ValueError as error:
             log.warning("run %s: open tracks end, and tracking starts afresh: %s", self._run, error)
+            self._start(self._new_tracker(), next_generation)
             return False
         return True
 
@@ -126,7 +128,7 @@ class RunWorker:
                 "run %s: the tracker failed at %s, and starts afresh", self._run, entry.id
             )
             failed = self._pipeline.nothing(entry.id)
-            self._pipeline = self._fresh(self._new_tracker(), failed.generation + 1)
+            self._start(self._new_tracker(), failed.generation + 1)
             self._unsaved = 1
             finished = batch.last and self._run != LIVE
             return failed._replace(generation=failed.generation + 1, finished=finished)
