@@ -1,9 +1,10 @@
 """Rules for all tests."""
 
 import os
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 
 import pytest
+from support.redis_server import RedisServer
 
 Report = pytest.TestReport | pytest.CollectReport
 
@@ -23,3 +24,9 @@ def pytest_runtest_makereport() -> Generator[None, Report, Report]:
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report() -> Generator[None, Report, Report]:
     return _fail_skips_in_ci((yield))
+
+
+@pytest.fixture
+def redis_server() -> Iterator[RedisServer]:
+    with RedisServer() as server:
+        yield server

@@ -1,0 +1,125 @@
+"""Storing revisions, and reading them back."""
+
+import sqlite3
+from contextlib import closing
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from motewatch import InputError, Site, TrackPoint, TrackUpdate, Update
+from motewatch_service.history import tables
+from motewatch_service.history.database import Database
+from motewatch_service.history.record import find_outages
+from motewatch_service.history.tracks import (
+    TrackFilter,
+    final_points,
+    find_track,
+    find_tracks,
+    targets_at,
+)
+from motewatch_service.history.writing import RunWriter
+from motewatch_service.streams.results import Outage, Result, Scan
+
+RUN = 1
+
+
+@pytest.fixture
+def database(tmp_path):
+    with closing(Database(tmp_path / "history.sqlite")) as database:
+        yield database
+
+
+def at(*times: float, y: float = 0) -> list[TrackPoint]:
+    return [TrackPoint(time, 10 * time, y) for time in times]
+
+
+def store(database, time, *changes, generation=1, outages=()):
+    """Each call makes a new writer, as after a restart."""
+    result = Result(generation, "1-0", time, [Scan(Update(time, changes))], outages=outages)
+    with database.writing() as connection:
+        return RunWriter(connection, Site(name="yard"), "live").store(connection, [], [result])
+
+
+def read(database, track_id):
+    with database.reading() as connection:
+        track = find_track(connection, RUN, track_id)
+        return track, [*final_points(connection, track), *track.tail]
+
+
+def ids(database, **wanted):
+    with database.reading() as connection:
+        return [track.id for track in find_tracks(connection, RUN, TrackFilter(**wanted))]
+
+
+def test_revisions_replace_only_what_was_not_final(database):
+    store(database, 2, TrackUpdate("a", "tentative", 0.4, at(1, 2)))
+    store(database, 3, TrackUpdate("a", "confirmed", 0.9, at(0, 1, 2, 3, y=1), 2))
+    store(database, 4, TrackUpdate("a", "confirmed", 0.9, at(2, 3, 4, y=2), 0))
+    track, points = read(database, "a")
+    assert points == at(0, 1, y=1) + at(2, 3, 4, y=2)
+    assert (track.start, track.end, track.final_count) == (0, 4, 2)
+    store(database, 5, TrackUpdate("a", "ended", 1.0))
+    track, points = read(database, "a")
+    assert points == at(0, 1, y=1)
+    assert (track.state, track.end) == ("ended", 1)
+
+
+def test_only_real_tracks_are_listed_unless_asked(database):
+    store(database, 1, *(TrackUpdate(name, "tentative", 0.5, at(1)) for name in "abcd"))
+    store(
+        database,
+        2,
+        TrackUpdate("a", "confirmed", 1, at(1, 2)),
+        TrackUpdate("b", "merged", 1, merged_into="a"),
+        TrackUpdate("c", "withdrawn", 0),
+    )
+    assert ids(database) == ["a"]
+    assert ids(database, states=["tentative", "merged", "withdrawn"]) == ["b", "c", "d"]
+    assert read(database, "b")[0].merged_into == "a"
+
+
+@pytest.mark.parametrize("final_count", [0, 2, 4])
+def test_box_and_time_must_hold_for_the_same_point(database, final_count):
+    store(database, 3, TrackUpdate("a", "confirmed", 1, at(0, 1, 2, 3), final_count))
+    box = (19, -1, 21, 1)
+    assert ids(database, box=box) == ids(database, box=box, start=2, end=2) == ["a"]
+    assert ids(database, box=box, end=1) == ids(database, box=box, start=3) == []
+    assert ids(database, box=(11, -1, 19, 1)) == ids(database, start=3.5) == []
+    with database.reading() as connection:
+        moments = {t: [p for _, p in targets_at(connection, RUN, t, 1, 0)] for t in (1.4, 2.6, 4)}
+    assert moments == {1.4: at(1), 2.6: at(3), 4: []}
+
+
+def test_a_new_generation_closes_what_the_last_left_open(database):
+    opened = TrackUpdate("1", "confirmed", 1, at(0, 1), 1), TrackUpdate("2", "tentative", 0, at(1))
+    store(database, 1, *opened, outages=[Outage(1, "base", 1, None, "unplugged", None)])
+    closing_scan, _ = store(database, 9, generation=2)
+    assert [change.state for change in closing_scan.update.tracks] == ["ended", "withdrawn"]
+    track, points = read(database, "1")
+    assert (track.state, track.final_count, points) == ("ended", 2, at(0, 1))
+    with database.reading() as connection:
+        assert [o.end for o in find_outages(connection, RUN, (None, None), 0, 10)] == [9]
+
+
+def test_the_migrations_build_the_tables_that_the_code_uses(database):
+    with database.reading() as connection:
+        context = MigrationContext.configure(connection)
+        assert context.get_current_revision() == tables.REVISION
+        assert compare_metadata(context, tables.metadata) == []
+
+
+def test_a_newer_format_is_refused_untouched(tmp_path):
+    Database(path := tmp_path / "history.sqlite").close()
+    with closing(sqlite3.connect(path)) as connection, connection:
+        connection.execute("UPDATE alembic_version SET version_num = '999'")
+    before = path.read_bytes()
+    with pytest.raises(InputError, match=r"history\.sqlite: has format 999"):
+        Database(path)
+    assert path.read_bytes() == before
+
+
+def test_a_file_that_is_no_database_is_named(tmp_path):
+    (path := tmp_path / "history.sqlite").write_text("shopping list\n" * 100)
+    with pytest.raises(InputError, match=r"history\.sqlite: .*not a database"):
+        Database(path)
