@@ -148,11 +148,19 @@ def _cells_of(track: StoredTrack) -> dict[str, Any]:
 
 
 def _insert_many(
-    connection: Connection, table: Table, columns: Sequence[str], values: list[tuple[Any, ...]]
+    connection: Connection, table: Table, names: Sequence[str], rows: list[tuple[Any, ...]]
 ) -> None:
     """Hand tuples straight to the driver, which is several times faster than a dict per row."""
-    if values:
-        mark = "?" if connection.dialect.paramstyle == "qmark" else "%s"
-        names = ", ".join(f'"{name}"' for name in columns)
-        marks = ", ".join([mark] * len(columns))
-        connection.exec_driver_sql(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", values)
+    if not rows:
+        return
+    # A null costs SQLite's driver more than a value does, so empty columns are left out.
+    columns = {
+        f'"{name}"': cells
+        for name, cells in zip(names, zip(*rows, strict=True), strict=True)
+        if cells.count(None) < len(cells)
+    }
+    marks = ["?" if connection.dialect.paramstyle == "qmark" else "%s"] * len(columns)
+    connection.exec_driver_sql(
+        f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES ({', '.join(marks)})",
+        list(zip(*columns.values(), strict=True)),
+    )

@@ -1,5 +1,7 @@
 """How one process logs, hears that it should stop, and ends."""
 
+import faulthandler
+import gc
 import logging
 import os
 import select
@@ -17,6 +19,8 @@ log = logging.getLogger(__name__)
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _GRACE_SECONDS = 8.0
+# Batches are thousands of short-lived tuples, which the default of 700 would keep searching.
+_YOUNG_OBJECTS = 50_000
 
 Role = Callable[[threading.Event], None]
 
@@ -54,6 +58,8 @@ def live_as(name: str, role: Role, lifeline: int | None = None) -> NoReturn:
     Its event is set by a signal, or when the pipe `lifeline` has lost its last writer.
     """
     log_as(name)
+    faulthandler.enable()  # a crash in compiled code then says where it was
+    gc.set_threshold(_YOUNG_OBJECTS)
     stop = threading.Event()
     signalled, tell = os.pipe()
     os.set_blocking(tell, False)
