@@ -111,8 +111,11 @@ export class Scene {
 
   private rarestColour(): number {
     const uses = new Array<number>(COLOUR_COUNT).fill(0);
-    for (const { colour, endedAt } of this.tracks.values()) {
-      if (colour !== null) uses[colour] = (uses[colour] ?? 0) + (endedAt === null ? 3 : 1);
+    const recently = (this.time ?? 0) - 2 * this.site.period;
+    for (const { colour, points } of this.tracks.values()) {
+      // Sharing with a faded trail confuses far less than sharing with a moving target.
+      const weight = (points.at(-1)?.time ?? -Infinity) >= recently ? 100 : 1;
+      if (colour !== null) uses[colour] = (uses[colour] ?? 0) + weight;
     }
     return uses.indexOf(Math.min(...uses));
   }

@@ -84,6 +84,14 @@ export function paintCoverage(surface: Surface, palette: Palette, marks: Iterabl
   }
 }
 
+/** The ground that a site of position reports covers. */
+export function paintBounds(surface: Surface, palette: Palette, bounds: Extent): void {
+  const [left = 0, bottom = 0, right = 0, top = 0] = bounds;
+  const [x, y] = [surface.x(left), surface.y(top)];
+  surface.context.fillStyle = palette.covered;
+  surface.context.fillRect(x, y, surface.x(right) - x, surface.y(bottom) - y);
+}
+
 export function paintSensors(surface: Surface, palette: Palette, layout: Layout): void {
   const { context } = surface;
   const shown = inView(surface, layout.marks.values());

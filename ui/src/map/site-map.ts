@@ -9,7 +9,7 @@ import { CanvasLayer } from "./canvas-layer";
 import { paintGrid, paintGridFigures } from "./grid";
 import { readPalette } from "./palette";
 import { type Activity, layoutOf, nearestMark } from "./sensors";
-import { paintActivity, paintCoverage, paintSensors } from "./sensors";
+import { paintActivity, paintBounds, paintCoverage, paintSensors } from "./sensors";
 import { paintMarkers, paintTrails } from "./tracks";
 
 const LONGEST_FADE_MS = 400;
@@ -22,6 +22,8 @@ export class SiteMap {
   private litMs = -Infinity;
 
   private readonly ground = new CanvasLayer("ground", (surface) => {
+    const site = this.shown?.scene.site;
+    if (site?.bounds && site.sensors.length === 0) paintBounds(surface, this.palette, site.bounds);
     paintCoverage(surface, this.palette, this.layout.marks.values());
     paintGrid(surface, this.palette);
     paintSensors(surface, this.palette, this.layout);

@@ -47,9 +47,10 @@ function figures(source: Source): string {
     .join(" · ");
 }
 
-function remarks({ sources, counts }: RunStatus): string {
+function remarks({ run, sources, counts }: RunStatus): string {
+  const none = run === "live" ? "None. Detections can still come over HTTP." : "A recorded trace.";
   return [
-    sources.length === 0 && "None. Detections can still come over HTTP.",
+    sources.length === 0 && none,
     counts.unknown > 0 && `${count(counts.unknown, "detection")} from sensors not in the site file`,
     counts.too_late > 0 && `${count(counts.too_late, "detection")} too late to track`,
     counts.dropped > 0 && `${count(counts.dropped, "detection")} over the tracker's limits`,
