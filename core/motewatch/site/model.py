@@ -92,7 +92,7 @@ class Gateway(Settings):
 
 
 class Mcmcda(Settings):
-    fusion: Literal["paper"] = "paper"
+    fusion: Literal["aware", "paper"] = "aware"
     min_detections: Annotated[int, Field(ge=1)] | None = None
     window: Annotated[int, Field(ge=4, le=120)] | None = None
     effort: Annotated[float, Field(gt=0, le=100)] = 1.0

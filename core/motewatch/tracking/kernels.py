@@ -28,9 +28,14 @@ def kernel(function: _Function) -> _Function:
     return _compile(function)
 
 
+def routine(function: _Function) -> _Function:
+    """Compile a kernel that only other kernels call, which takes less time."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
 def inlined(function: _Function) -> _Function:
-    """Compile a small kernel that its callers should absorb."""
-    return _compile(function, forceinline=True)
+    """Compile a small routine that its callers should absorb."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def _compile(function: _Function, **options: bool) -> _Function:
@@ -48,9 +53,18 @@ def _compile(function: _Function, **options: bool) -> _Function:
             _nrt=False,  # reference counting on every call would cost more than most kernels
             **options,
         )
-        return cast(_Function, compiler(function))
+        dispatcher = compiler(function)
     finally:
         numba.config.CACHE_DIR = previous
+    # numba would compile a callee anew for each constant and each width of integer it is given.
+    if resolve := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda types, named: resolve([*map(_widen, types)], named)
+    return cast(_Function, dispatcher)
+
+
+def _widen(argument: Any) -> Any:
+    argument = numba.types.unliteral(argument)
+    return numba.int64 if isinstance(argument, numba.types.Integer) else argument
 
 
 @functools.cache

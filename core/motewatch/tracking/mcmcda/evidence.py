@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 from motewatch.site import Site
 from motewatch.tracking.intake import EVENT, ON
 from motewatch.tracking.kernels import Array
-from motewatch.tracking.mcmcda.publishing import NO_REPORT
-from motewatch.tracking.mcmcda.window import Publication
+from motewatch.tracking.mcmcda.points import Points
+from motewatch.tracking.mcmcda.publishing import NO_REPORT, REPORT_TIME, SCAN
 from motewatch.tracking.state import State
 from motewatch.tracking.updates import TrackUpdate
 
@@ -30,22 +30,23 @@ class Evidence:
             held = np.concatenate([self._held, events[events["kind"] == ON]], dtype=EVENT)
             self._held = held[held["scan"] > scan - self._depth][-MAX_HELD_DETECTIONS:]
 
-    def attach(self, published: Publication, reach: Array) -> list[TrackUpdate]:
+    def attach(self, published: list[TrackUpdate], reach: Array) -> list[TrackUpdate]:
         by_scan: dict[int, list[tuple[int, Array]]] = defaultdict(list)
-        for track, (update, first) in enumerate(zip(*published[:2], strict=True)):
-            for row in published.rows[first : first + update.final_count]:
-                by_scan[int(row[0])].append((track, row))
+        for track, update in enumerate(published):
+            if isinstance(update.points, Points):
+                for row in update.points.rows[: update.final_count]:
+                    by_scan[int(row[SCAN])].append((track, row))
         found: dict[int, list[tuple[float, str]]] = defaultdict(list)
         for scan, members in sorted(by_scan.items()):
             if self._ids:
                 self._share_out(scan, members, reach, found)
                 continue
             for track, row in members:
-                if row[6] != NO_REPORT:
-                    found[track].append((float(row[6]), ""))
+                if row[REPORT_TIME] != NO_REPORT:
+                    found[track].append((float(row[REPORT_TIME]), ""))
         return [
             update._replace(evidence=sorted(found[track])) if track in found else update
-            for track, update in enumerate(published.tracks)
+            for track, update in enumerate(published)
         ]
 
     def _share_out(

@@ -16,8 +16,8 @@ class Fusion(Protocol):
     def fuse(self, scan: int, events: Array) -> int:
         """Bring the window's reports up to this scan. Returns how much input had to be dropped."""
 
-    def review(self) -> None:
-        """Look again at the window once its reports have been associated."""
+    def associate(self) -> None:
+        """Have the window's reports sorted into tracks, ready to be published."""
 
     def save(self) -> State: ...
 

@@ -5,7 +5,7 @@ Two reports are linked when one target could have made both. Links depend on the
 
 import math
 
-from motewatch.tracking.kernels import Array, Record, inlined, kernel
+from motewatch.tracking.kernels import Array, Record, inlined, kernel, routine
 from motewatch.tracking.mcmcda.layout import MAX_LINKS, NONE
 from motewatch.tracking.mcmcda.moves import linked
 
@@ -29,8 +29,10 @@ def add_node(
     node.later_count = node.earlier_count = 0
     node.doubt, node.same_cell = 0.0, _UNLINKED
     fit.ox, fit.oy, fit.visible, fit.name = x, y, True, 0
-    fit.lxx = fit.lxy = fit.lyy = fit.hx = fit.hy = fit.vx = fit.vy = fit.past_score = 0.0
-    fit.manoeuvre = model.p_manoeuvre
+    fit.lxx = fit.lxy = fit.lyy = fit.hx = fit.hy = fit.vx = fit.vy = fit.past_score = fit.doubt = (
+        0.0
+    )
+    fit.manoeuvre, fit.score, fit.coasts = model.p_manoeuvre, -1e9, False
     return int(index)
 
 
@@ -44,7 +46,7 @@ def _without(links: Array, count: int, index: int) -> int:
     return kept
 
 
-@kernel
+@routine
 def _unlink(nodes: Array, first: int, second: int) -> None:
     nodes[first].later_count = _without(nodes[first].later, nodes[first].later_count, second)
     node = nodes[second]
@@ -62,7 +64,7 @@ def _link(nodes: Array, first: int, second: int) -> bool:
     return True
 
 
-@kernel
+@routine
 def join(nodes: Array, first: int, second: int) -> None:
     """Make `second` follow `first` in its track, at the cost of another link if need be."""
     a, b = nodes[first], nodes[second]
@@ -75,14 +77,26 @@ def join(nodes: Array, first: int, second: int) -> None:
     a.next, b.previous = second, first
 
 
+@routine
+def unlink_earlier(nodes: Array, index: int) -> None:
+    while nodes[index].earlier_count:
+        _unlink(nodes, nodes[index].earlier[0], index)
+
+
+@routine
+def unlink_all(nodes: Array, index: int) -> None:
+    """Drop a node's links. `link_new_nodes` will find them again."""
+    while nodes[index].later_count:
+        _unlink(nodes, index, nodes[index].later[0])
+    unlink_earlier(nodes, index)
+    nodes[index].same_cell = _UNLINKED
+
+
 @kernel
 def remove_node(nodes: Array, spares: Array, model: Record, index: int) -> None:
     """Take a node out of the window. Its track closes up around it."""
     node = nodes[index]
-    while node.later_count:
-        _unlink(nodes, index, node.later[0])
-    while node.earlier_count:
-        _unlink(nodes, node.earlier[0], index)
+    unlink_all(nodes, index)
     if node.previous != NONE and node.next != NONE:
         join(nodes, node.previous, node.next)
     elif node.previous != NONE or node.next != NONE:
@@ -141,7 +155,7 @@ def link_new_nodes(nodes: Array, model: Record, observed: Array, buckets: Array)
                         _link_scan(nodes, model, buckets[:size], cell, variance, index, scan)
 
 
-@kernel
+@routine
 def _link_scan(
     nodes: Array, model: Record, buckets: Array, cell: float, variance: float, index: int, scan: int
 ) -> None:

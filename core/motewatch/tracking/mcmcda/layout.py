@@ -4,6 +4,8 @@ from motewatch.tracking.kernels import fields
 
 NONE = -1
 MAX_LINKS = 24
+# No past earns a track more than these log odds, so that they stay of modest size.
+MAX_PAST_SCORE = 50.0
 
 # A position report in the window, with its place in the partition into tracks.
 NODE = fields(
@@ -65,17 +67,21 @@ FIT = fields(
     vy="f8",
     manoeuvre="f8",
     visible="?",  # a track is published from its first visible node to its last
+    doubt="f8",  # variance of errors that all its neighbours share, so that smoothing leaves them
+    coasts="?",  # if it is its track's last, the target is likely still present
+    score="f8",  # log odds that its track is a target
+    past_score="f8",  # the part of that earned up to here
     name="i8",  # the id of the track that held it when last published, or 0
     time="f8",  # the report's own time in seconds
-    # Frozen nodes only: the filter's state, and the score that the track had earned.
+    # Frozen nodes only: the filter's state.
     mean=("f8", 4),
     covariance=("f8", (4, 4)),
-    past_score="f8",
 )
 
 MODEL = fields(
     random="u8",
     newest="i8",
+    period="f8",  # seconds
     window="i8",
     max_gap="i8",  # the longest link, in scans that have data
     max_step="f8",  # the top speed times the period

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from motewatch.tracking.kernels import Array, Record, fields, inlined, kernel, uniform
+from motewatch.tracking.kernels import Array, Record, fields, inlined, routine, uniform
 from motewatch.tracking.mcmcda.layout import NONE
 from motewatch.tracking.mcmcda.posterior import (
     first_filter,
@@ -87,7 +87,7 @@ def _pick(links: Array, count: int, model: Record) -> int:
     return int(links[int(uniform(model) * count)]) if count else NONE
 
 
-@kernel
+@routine
 def _grow(nodes: Array, model: Record, plan: Record, anchor: int, replay: bool) -> float:
     """Grow the anchor's track by at least one report, and return the chance of that result.
 
@@ -250,7 +250,7 @@ def _reassign(nodes: Array, model: Record, plan: Record, anchor: int) -> bool:
     node = nodes[anchor]
     old, new = node.next, _pick(node.later, node.later_count, model)
     onward, other = nodes[old].next, nodes[new]
-    if new == old:
+    if new in (NONE, np.int64(old)):
         return False
     if other.track == NONE and other.scan < nodes[old].scan:
         onward = old

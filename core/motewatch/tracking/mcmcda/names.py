@@ -5,12 +5,12 @@ merge the larger part's name goes on, and final points always keep theirs.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
 from motewatch.tracking.kernels import Array
+from motewatch.tracking.mcmcda.points import Points
 from motewatch.tracking.state import State
-from motewatch.tracking.updates import TrackPoint, TrackState, TrackUpdate
+from motewatch.tracking.updates import TrackState, TrackUpdate
 
 # Log odds at which a track is confirmed, and below which one that closes is withdrawn after all.
 CONFIRM_SCORE = 2.0
@@ -20,8 +20,9 @@ KEEP_SCORE = 2.0
 @dataclass(slots=True)
 class _Published:
     id: str
+    last_scan: int
     confirmed: bool = False
-    last_time: float | None = None
+    final_count: int = 0
 
 
 class Names:
@@ -47,48 +48,41 @@ class Names:
         return -claim[0], claim[2]
 
     def updates(
-        self,
-        summaries: Array,
-        names: list[int],
-        claims: list[list[int]],
-        points: Sequence[TrackPoint],
-    ) -> dict[int, TrackUpdate]:
-        """Return the updates by track index. Those of tracks that vanished have negative keys."""
-        updates = {}
+        self, summaries: Array, names: list[int], claims: list[list[int]], rows: Array
+    ) -> list[TrackUpdate]:
+        """Return an update for each track that has been shown, or has a point to show now."""
+        updates, ids = [], {}
         before, self._published = self._published, {}
-        ids = {}
-        for track, (_, score, first, count, final_count, closed) in enumerate(summaries.tolist()):
+        for track, summary in enumerate(summaries.tolist()):
+            _, score, first, count, final_count, last_scan, closed = summary
             known = before.pop(names[track], None)
             if known is None:
                 if not count:
                     continue
-                known = _Published(str(self._next_id))
+                known = _Published(str(self._next_id), last_scan - count)
                 self._next_id += 1
             ids[track] = known.id
             known.confirmed |= score > CONFIRM_SCORE and count > 0
+            known.final_count += final_count
             confidence = 1 / (1 + math.exp(-max(score, -30)))
             state: TrackState = "confirmed" if known.confirmed else "tentative"
             if not closed:
                 self._published[names[track]] = known
-            elif known.confirmed and score > KEEP_SCORE and (count or known.last_time is not None):
+            elif known.confirmed and score > KEEP_SCORE and known.final_count > 1:
                 state = "ended"
             else:
-                updates[track] = TrackUpdate(known.id, "withdrawn", confidence)
+                updates.append(TrackUpdate(known.id, "withdrawn", confidence))
                 continue
-            own = points[first : first + count]
-            new_count = count
-            if known.last_time is not None:
-                new_count = 0
-                while new_count < count and own[-1 - new_count].time > known.last_time:
-                    new_count += 1
+            new_count = min(max(last_scan - known.last_scan, 0), count)
             if count:
-                known.last_time = own[-1].time
-            updates[track] = TrackUpdate(known.id, state, confidence, own, final_count, new_count)
+                known.last_scan = last_scan
+            points = Points(rows, first, first + count)
+            updates.append(TrackUpdate(known.id, state, confidence, points, final_count, new_count))
         heirs = {name: ids.get(track) for _, track, name in sorted(claims)} if before else {}
         for name, known in before.items():
             heir = heirs.get(name)
             state = "merged" if heir else "withdrawn"
-            updates[-name] = TrackUpdate(known.id, state, 0.0, merged_into=heir)
+            updates.append(TrackUpdate(known.id, state, 0.0, merged_into=heir))
         return updates
 
     def save(self) -> State:

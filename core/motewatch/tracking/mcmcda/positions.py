@@ -10,7 +10,8 @@ from motewatch.tracking.bits import Bits
 from motewatch.tracking.intake import ON
 from motewatch.tracking.kernels import Array, Record, fields, kernel, record
 from motewatch.tracking.mcmcda.graph import add_node
-from motewatch.tracking.mcmcda.layout import NONE
+from motewatch.tracking.mcmcda.layout import MAX_PAST_SCORE, NONE
+from motewatch.tracking.mcmcda.posterior import is_head, opening
 from motewatch.tracking.mcmcda.window import Window
 from motewatch.tracking.state import State
 
@@ -32,7 +33,7 @@ class Positions:
     """Puts each report into the window as it is."""
 
     def __init__(self, site: Site, seed: int, reports: Reports) -> None:
-        self.window = window = Window(site, seed, reports.p_detect, MAX_REPORTS_PER_SCAN)
+        self.window = window = Window(site, seed, min(reports.p_detect, 0.98), MAX_REPORTS_PER_SCAN)
         self.bits = Bits(site, window.depth)
         self.reach = np.zeros(0)
         window.model["position_variance"] = (100 * reports.sigma) ** 2
@@ -57,8 +58,9 @@ class Positions:
         window.reserve(len(events))
         return _add(window.nodes, window.fits, window.spares, window.model, self._source, events)
 
-    def review(self) -> None:
-        pass
+    def associate(self) -> None:
+        self.window.associate(self.bits.has_data)
+        _judge_tracks(self.window.nodes, self.window.fits)
 
     def save(self) -> State:
         return {}
@@ -93,3 +95,18 @@ def _add(
         fit.lxx = fit.lyy = 1 / source.variance
         fit.time = event.time
     return dropped
+
+
+@kernel
+def _judge_tracks(nodes: Array, fits: Array) -> None:
+    """Hand the sampler's scores on to the publisher."""
+    for index in range(len(nodes)):
+        if not is_head(nodes[index]):
+            continue
+        score = opening(nodes[index]) + nodes[index].rest
+        score += fits[index].past_score if nodes[index].frozen else 0.0
+        while index != NONE:
+            node, fit = nodes[index], fits[index]
+            fit.score, fit.past_score = score, min(score - node.rest, MAX_PAST_SCORE)
+            fit.coasts = node.since - node.ending > math.log(0.5)
+            index = node.next

@@ -11,7 +11,7 @@ Reports are round and both axes move alike, so one 2 x 2 covariance serves x and
 
 import math
 
-from motewatch.tracking.kernels import Array, Record, inlined, kernel
+from motewatch.tracking.kernels import Array, Record, inlined, kernel, routine
 from motewatch.tracking.mcmcda.layout import NONE
 
 # x, y, vx, vy, and the variance of position, its covariance with velocity, and that of velocity
@@ -129,7 +129,7 @@ def path_score(nodes: Array, model: Record, path: Array, length: int, fresh: boo
     return float(score + last.ending - math.log(spreads))
 
 
-@kernel
+@routine
 def rescore(nodes: Array, model: Record, head: int) -> None:
     """Label the track that starts at `head`, and store each node's filter and `rest`."""
     node = nodes[head]

@@ -3,9 +3,9 @@
 import math
 
 from motewatch.tracking.kernels import Array, Record, fields, inlined, kernel
-from motewatch.tracking.mcmcda.graph import remove_node
+from motewatch.tracking.mcmcda.graph import remove_node, unlink_earlier
 from motewatch.tracking.mcmcda.layout import NONE
-from motewatch.tracking.mcmcda.posterior import is_head, opening
+from motewatch.tracking.mcmcda.posterior import is_head
 from motewatch.tracking.mcmcda.smoother import learn_motion, smooth, weigh_manoeuvres
 
 # One track of the partition. Its points are `count` rows from `first_row`.
@@ -15,16 +15,17 @@ SUMMARY = fields(
     first_row="i8",
     count="i8",
     final_count="i8",
+    last_scan="i8",
     closed="?",  # nothing about it can change any more
 )
-# A row is scan, x, y, vx, vy, sigma, and the time of the report there or NO_REPORT.
-ROW_WIDTH = 7
+# A row is a TrackPoint's first six fields, its scan, and the time of its report or NO_REPORT.
+SCAN, REPORT_TIME, ROW_WIDTH = 6, 7, 8
 NO_REPORT = 1e300
 
+# The smoother takes the association and the motion model as certain, which they are not.
+_CAUTION = 1.25
 # A track with this score teaches the motion model.
 _TRUSTED_SCORE = 8.0
-# No past earns a track more than this, so that it stays a number of modest size.
-_MAX_PAST_SCORE = 50.0
 
 
 @kernel
@@ -54,12 +55,11 @@ def summarise(
                 break
             last = nodes[last].next
         tail = nodes[last]
-        earned = fits[head].past_score + opening(node) + node.rest
         summary.head, summary.first_row, summary.final_count = head, row_count, 0
-        summary.score = earned - (model.patience if tail.scan == model.newest else 0.0)
+        summary.score = fits[last].score
         summary.closed = tail.scan <= edge and (tail.later_count == 0 or edge >= model.newest)
 
-        likely_present = tail.since - tail.ending > math.log(0.5) and not summary.closed
+        likely_present = fits[last].coasts and not summary.closed
         count = smooth(
             nodes, fits, model, steps, head, model.newest if likely_present else tail.scan
         )
@@ -68,16 +68,15 @@ def summarise(
         if end == tail.scan - node.scan + 1 and _inside(steps[count - 1], bounds):
             end = count
         for position in range(first, end):
-            _write_row(rows[row_count], node.scan + position, steps[position], fits)
+            _write_row(rows[row_count], node.scan + position, steps[position], fits, model.period)
             row_count += 1
             if oldest != NONE and node.scan + position <= nodes[oldest].scan:
                 summary.final_count += 1
-        summary.count = row_count - summary.first_row
+        summary.count, summary.last_scan = row_count - summary.first_row, node.scan + end - 1
 
         if oldest != NONE and not nodes[oldest].frozen:
             position = nodes[oldest].scan - node.scan
             _store_filter(nodes[oldest], fits[oldest], steps[position])
-            fits[oldest].past_score = min(earned - nodes[oldest].rest, _MAX_PAST_SCORE)
             if summary.score > _TRUSTED_SCORE and position + 3 < count and fits[oldest].visible:
                 learn_motion(fits[oldest], steps[position + 1], model)
         track_count += 1
@@ -100,14 +99,15 @@ def _inside(step: Record, bounds: Array) -> bool:
 
 
 @inlined
-def _write_row(row: Array, scan: int, step: Record, fits: Array) -> None:
-    row[0] = scan
-    for i in range(4):
-        row[1 + i] = step.mean[i]
+def _write_row(row: Array, scan: int, step: Record, fits: Array, period: float) -> None:
+    row[0], row[SCAN] = scan * period, scan
+    for i in range(2):
+        row[1 + i], row[3 + i] = step.mean[i], step.mean[2 + i] / period
     # A long ellipse needs a somewhat wider circle than a round one of the same mean variance.
     stretch = math.hypot((step.sxx - step.syy) / 2, step.sxy)
-    row[5] = math.sqrt(max((step.sxx + step.syy) / 2 + 0.25 * stretch, 1e-12))
-    row[6] = NO_REPORT if step.node == NONE else fits[step.node].time
+    variance = _CAUTION * max((step.sxx + step.syy) / 2 + 0.25 * stretch, 1e-12)
+    row[5] = math.sqrt(variance + (0.0 if step.node == NONE else fits[step.node].doubt))
+    row[REPORT_TIME] = NO_REPORT if step.node == NONE else fits[step.node].time
 
 
 @inlined
@@ -152,7 +152,7 @@ def freeze(
 ) -> None:
     """Name each track's nodes. Of those at or before `edge`, keep each open track's last."""
     for index in range(len(nodes)):
-        if nodes[index].used and nodes[index].track == NONE:
+        if nodes[index].used and nodes[index].previous == NONE and not is_head(nodes[index]):
             fits[index].name = 0
             if nodes[index].scan <= edge:
                 remove_node(nodes, spares, model, index)
@@ -163,6 +163,7 @@ def freeze(
             fits[index].name = names[track]
             if node.scan <= edge:
                 node.frozen = True
+                unlink_earlier(nodes, index)  # no other track may claim its past
                 if summaries[track].closed or (coming != NONE and nodes[coming].scan <= edge):
                     remove_node(nodes, spares, model, index)
             index = coming

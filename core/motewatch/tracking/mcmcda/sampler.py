@@ -1,6 +1,6 @@
 """Run the chain, and keep the best partition that it visits."""
 
-from motewatch.tracking.kernels import Array, Record, inlined, kernel, uniform
+from motewatch.tracking.kernels import Array, Record, inlined, kernel, routine, uniform
 from motewatch.tracking.mcmcda.layout import NONE
 from motewatch.tracking.mcmcda.moves import accepts, improvement, propose
 from motewatch.tracking.mcmcda.posterior import is_head, opening, rescore
@@ -10,7 +10,7 @@ MAX_TURNS = 8
 _CLOSE_CALL = 4.0
 
 
-@kernel
+@routine
 def commit(nodes: Array, model: Record, plan: Record) -> None:
     index = plan.release
     while index != NONE:
@@ -97,7 +97,7 @@ def _track_score(node: Record) -> float:
     return opening(node) + node.rest if is_head(node) else 0.0
 
 
-@kernel
+@routine
 def _keep(nodes: Array, model: Record, everything: bool) -> None:
     """Bring the present and the kept partition together, taking the better of each part.
 

@@ -8,7 +8,7 @@ are flat or even convex.
 
 import math
 
-from motewatch.tracking.kernels import Array, Record, fields, inlined, kernel
+from motewatch.tracking.kernels import Array, Record, fields, inlined, routine
 from motewatch.tracking.mcmcda.layout import NONE
 
 # One scan of a track.
@@ -73,8 +73,10 @@ def _correct(step: Record, fit: Record, present: bool) -> None:
         axx, axy = 1 + fit.lxx * p[0, 0] + fit.lxy * p[1, 0], fit.lxx * p[0, 1] + fit.lxy * p[1, 1]
         ayx, ayy = fit.lxy * p[0, 0] + fit.lyy * p[1, 0], 1 + fit.lxy * p[0, 1] + fit.lyy * p[1, 1]
         determinant = axx * ayy - axy * ayx
-        # A convex factor that would make the belief improper is left out.
-        if determinant > 0.1 and axx + ayy > 0:
+        # A convex factor that would make the belief improper is flattened.
+        if determinant <= 0.1 or axx + ayy <= 0:
+            fit.lxx = fit.lxy = fit.lyy = fit.hx = fit.hy = 0.0
+        else:
             gx, gy = fit.hx - fit.lxx * dx - fit.lxy * dy, fit.hy - fit.lxy * dx - fit.lyy * dy
             e[0], e[1] = (ayy * gx - axy * gy) / determinant, (axx * gy - ayx * gx) / determinant
             m[0, 0] = (ayy * fit.lxx - axy * fit.lxy) / determinant
@@ -135,7 +137,7 @@ def _look_back(step: Record, after: Record, is_last: bool) -> None:
     step.nyy = n[1, 1] / 4 + n[1, 3] + n[3, 3]
 
 
-@kernel
+@routine
 def smooth(nodes: Array, fits: Array, model: Record, steps: Array, head: int, until: int) -> int:
     """Fill a step for each scan from `head` to its track's last report, or to `until` if later.
 
@@ -169,7 +171,7 @@ def smooth(nodes: Array, fits: Array, model: Record, steps: Array, head: int, un
     return count
 
 
-@kernel
+@routine
 def weigh_manoeuvres(fits: Array, model: Record, steps: Array, count: int) -> None:
     """Move each node's chance of a manoeuvre towards what the smoothed track implies."""
     prior = model.p_manoeuvre / (1 - model.p_manoeuvre)
@@ -194,7 +196,7 @@ def _log_evidence(step: Record, extra: float) -> float:
     return float(0.5 * extra * pull / determinant - 0.5 * math.log(determinant))
 
 
-@kernel
+@routine
 def learn_motion(fit: Record, step: Record, model: Record) -> None:
     """Adjust the motion model by one step of a real track, from the node before that step.
 

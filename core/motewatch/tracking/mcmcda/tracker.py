@@ -3,13 +3,17 @@
 from collections.abc import Iterable
 from typing import Protocol
 
+import numpy as np
+
 from motewatch.site import Site
 from motewatch.traces import Row, scan_of
 from motewatch.tracking.intake import Intake
+from motewatch.tracking.mcmcda.aware.fusion import AwareFusion
 from motewatch.tracking.mcmcda.evidence import Evidence
 from motewatch.tracking.mcmcda.fusion import Fusion
 from motewatch.tracking.mcmcda.paper_fusion import PaperFusion
 from motewatch.tracking.mcmcda.positions import Positions
+from motewatch.tracking.mcmcda.window import round_time
 from motewatch.tracking.state import State, fingerprint, pack, unpack
 from motewatch.tracking.updates import TrackUpdate, Update
 
@@ -23,15 +27,19 @@ class _Stateful(Protocol):
     def restore(self, state: State) -> None: ...
 
 
+def _choose_fusion(site: Site, seed: int) -> Fusion:
+    if site.reports:
+        return Positions(site, seed, site.reports)
+    return PaperFusion(site, seed) if site.mcmcda.fusion == "paper" else AwareFusion(site, seed)
+
+
 class McmcdaTracker:
     """Fuses detections into reports, associates them over a window, and publishes tracks."""
 
     def __init__(self, site: Site, *, seed: int = 0, evidence: bool = False) -> None:
         self._period, self._fingerprint = site.period, fingerprint(site)
         self._intake = Intake(site)
-        self._fusion: Fusion = (
-            Positions(site, seed, site.reports) if site.reports else PaperFusion(site, seed)
-        )
+        self._fusion = _choose_fusion(site, seed)
         self._window = self._fusion.window
         self._evidence = Evidence(site, self._window.depth) if evidence else None
         self._next_scan: int | None = None
@@ -82,18 +90,17 @@ class McmcdaTracker:
         self._intake.dropped += dropped
         if self._evidence:
             self._evidence.hold(scan, events)
-        window.associate(fusion.bits.has_data)
-        fusion.review()
+        fusion.associate()
         return self._update(scan, self._publish(closing=False), dropped > 0)
 
     def _publish(self, closing: bool) -> list[TrackUpdate]:
         published = self._window.publish(closing=closing)
         if self._evidence:
             return self._evidence.attach(published, self._fusion.reach)
-        return published.tracks
+        return published
 
     def _update(self, scan: int, tracks: list[TrackUpdate], degraded: bool) -> Update:
-        intake, time = self._intake, round(scan * self._period, 6)
+        intake, time = self._intake, float(round_time(np.array(scan * self._period)))
         return Update(time, tracks, degraded, intake.counts, intake.take_unknown_names())
 
     def _parts(self) -> dict[str, _Stateful]:

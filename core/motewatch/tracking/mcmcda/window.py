@@ -1,8 +1,6 @@
 """The sliding window of reports: its memory, and one scan's round of association."""
 
 import math
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,21 +15,16 @@ from motewatch.tracking.mcmcda.publishing import ROW_WIDTH, SUMMARY, freeze, lis
 from motewatch.tracking.mcmcda.sampler import MAX_TURNS, choose_anchors, search
 from motewatch.tracking.mcmcda.smoother import STEP
 from motewatch.tracking.state import State
-from motewatch.tracking.updates import TrackPoint, TrackUpdate
+from motewatch.tracking.updates import TrackUpdate
 
 DEFAULT_WINDOW_SCANS = 20
 _SAMPLES_PER_ANCHOR = 4
 _MEAN_LIFE_SECONDS = 100.0
 
-_new_point = partial(tuple.__new__, TrackPoint)
 
-
-class Publication(NamedTuple):
-    """One scan's track updates. `rows[i]` holds the kernel's rows behind `tracks[i].points`."""
-
-    tracks: list[TrackUpdate]
-    first_rows: list[int]
-    rows: Array
+def round_time(seconds: Array) -> Array:
+    """Round scan times to microseconds, so that 3 x 0.1 is published as 0.3."""
+    return seconds.round(6)
 
 
 class Window:
@@ -43,12 +36,12 @@ class Window:
         self.depth = 2 * self.length + 4
         self.capacity = reports_per_scan * (self.length + 1)
         self.bounds = np.array([-1e300, -1e300, 1e300, 1e300])
-        self._period, self._effort = site.period, site.mcmcda.effort
+        self._effort = site.mcmcda.effort
         self.model = model = record(MODEL)
         step = site.targets.max_speed * site.period
         model["random"] = np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64)[0]
-        model["window"], model["max_step"] = self.length, step
-        model["p_detect"] = p_detect = min(p_detect, 0.98)
+        model["period"], model["window"], model["max_step"] = site.period, self.length, step
+        model["p_detect"] = p_detect = min(p_detect, 0.999)
         model["p_survive"] = math.exp(-min(site.period / _MEAN_LIFE_SECONDS, 0.1))
         # Long enough that a target is missed for longer once in 2,000 scans.
         gap = math.ceil(math.log(5e-4) / math.log(1 - p_detect))
@@ -104,28 +97,19 @@ class Window:
         samples = round(self._effort * _SAMPLES_PER_ANCHOR * count)
         search(self.nodes, model, self._plan, self._anchors[:count], samples)
 
-    def publish(self, *, closing: bool = False) -> Publication:
+    def publish(self, *, closing: bool = False) -> list[TrackUpdate]:
         """Describe the tracks, and let the oldest scan go; with `closing`, all of them."""
         nodes, fits, model = self.nodes, self.fits, self.model
         edge = int(model["newest"]) - (0 if closing else self.length - 1)
         track_count, row_count = summarise(
             nodes, fits, model, self.steps, self.bounds, edge, self._summaries, self._rows
         )
-        summaries, rows = self._summaries[:track_count], self._rows[:row_count]
+        summaries, rows = self._summaries[:track_count], self._rows[:row_count].copy()
         claims = self._claims[: list_claims(nodes, fits, summaries, self._claims)].tolist()
         names = self._names.assign(track_count, claims)
         freeze(nodes, fits, self.spares, model, edge, summaries, np.array(names, np.int64))
-        updates = self._names.updates(summaries, names, claims, self._points(rows))
-        first_rows = summaries["first_row"].tolist()
-        return Publication(
-            list(updates.values()), [first_rows[k] if k >= 0 else 0 for k in updates], rows
-        )
-
-    def _points(self, rows: Array) -> list[TrackPoint]:
-        period = self._period
-        columns = (rows[:, :6] * (period, 1, 1, 1 / period, 1 / period, 1)).T
-        columns[0] = columns[0].round(6)
-        return list(map(_new_point, zip(*columns.tolist(), [None] * len(rows), strict=True)))
+        rows[:, 0] = round_time(rows[:, 0])
+        return self._names.updates(summaries, names, claims, rows)
 
     def save(self) -> State:
         arrays = {"nodes": self.nodes, "fits": self.fits, "spares": self.spares}

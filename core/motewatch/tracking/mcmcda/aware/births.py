@@ -1,0 +1,68 @@
+"""Start tracks from detections that no track explains."""
+
+from motewatch.tracking.bits import FIRED
+from motewatch.tracking.kernels import inlined, kernel
+from motewatch.tracking.mcmcda.aware.chains import (
+    discard,
+    extend,
+    new_node,
+    reach_back,
+    refit_chain,
+    resmooth,
+)
+from motewatch.tracking.mcmcda.aware.layout import Scene
+from motewatch.tracking.mcmcda.aware.reports import weigh
+from motewatch.tracking.mcmcda.aware.sensing import bit_ratio
+from motewatch.tracking.mcmcda.layout import NONE
+
+
+@kernel
+def seed_chains(scene: Scene, scan: int, budget: int) -> int:
+    """Try a track from each unexplained detection of a past scan, up to `budget` tracks.
+
+    Returns how many detections were left untried.
+    """
+    slot, count = scan % len(scene.states), len(scene.sensors)
+    untried = 0
+    for turn in range(count):
+        # The starting point moves on, so that under overload every sensor has its turn.
+        index = turn + scene.field.first_seed - count * (turn + scene.field.first_seed >= count)
+        if scene.states[slot, index] != FIRED or scene.free[slot, index] < scene.field.tune[8]:
+            continue
+        if budget <= 0 or scene.model.spare_count <= scene.model.window:
+            untried += 1
+            continue
+        age = scene.model.newest - scan
+        if bit_ratio(scene.states, slot, index, scene.sensors[index], scene.field, age) > 1.5:
+            budget -= _try_seed(scene, scan, index)
+    scene.field.first_seed = (scene.field.first_seed + 7919) % count if untried else 0
+    return untried
+
+
+@inlined
+def _try_seed(scene: Scene, scan: int, index: int) -> bool:
+    sensor, model = scene.sensors[index], scene.model
+    variance = (0.6 * (sensor.range + sensor.outreach)) ** 2
+    look = scene.looks[scene.spares[model.spare_count - 1]]
+    evidence, place = weigh(scene, look, scan, (sensor.x, sensor.y, variance, 0.0, variance))
+    if evidence < scene.field.tune[9]:
+        return False
+    head = new_node(scene, scan, place[0], place[1])
+    odds = refit_chain(scene, head, resmooth(scene, head), 0, 1000)
+    reached = scan
+    while reached < model.newest and odds > -scene.field.tune[21] - scene.field.tune[10]:
+        reached += 1
+        odds = refit_chain(scene, head, extend(scene, head, reached), 0, 1000)
+    if odds > -scene.field.tune[21] - 1:
+        for _ in range(int(scene.field.tune[27])):
+            earlier = reach_back(scene, head)
+            if earlier == head:
+                break
+            head = earlier
+        odds = refit_chain(scene, head, resmooth(scene, head), model.window, 1)
+    if reached == model.newest and odds > -scene.field.tune[21]:
+        return True
+    while head != NONE:
+        index, head = head, scene.nodes[head].next
+        discard(scene, index)
+    return False

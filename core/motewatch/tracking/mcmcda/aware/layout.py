@@ -1,0 +1,142 @@
+"""The records of track-aware fusion. Lengths are metres; times are counted in scans."""
+
+from typing import NamedTuple
+
+from motewatch.tracking.kernels import Array, Record, fields
+
+HISTORY_SCANS = 3
+CONTEXTS = 2**HISTORY_SCANS  # a sensor's last few bits, the newest lowest
+RANGE_CHOICES = 32  # the first stands for a dead sensor
+MAX_NEARBY = 96
+MAX_NEIGHBOURS = 8
+MAX_AGE = 128
+POINTS = 128
+
+UNCOVERED, COVERED = 0, 1
+
+SENSOR = fields(
+    x="f8",
+    y="f8",
+    radius="f4",  # as the site has it; for a polygon, that of a disk with the same area
+    outreach="f4",  # how far a polygon's corners lie beyond that
+    first_corner="i4",
+    corner_count="i4",
+    # What has been learned. Coverage falls from 1 to 0 over `fade`, centred on `range`.
+    range="f4",
+    fade="f4",
+    range_variance="f4",
+    alive="f4",
+    alone="f4",  # scans of the present run of detections that no target accounts for
+    stir="f4",  # recent detections among its neighbours that no target accounts for
+    neighbour_count="i4",
+    neighbour=("i4", MAX_NEIGHBOURS),
+    guarded="?",  # no target can be in its range without being in another's
+    stated=("f4", 2),  # its stated chance of firing over the site's mean, [UNCOVERED, COVERED]
+    seen=("f4", (2, CONTEXTS)),
+    fired=("f4", (2, CONTEXTS)),
+    range_likelihood=("f4", RANGE_CHOICES),
+)
+
+# One square of the spatial index.
+CELL = fields(
+    overlap="f4",  # sensors in range of its centre
+    usual_births="f4",  # starting guesses, per scan
+    usual_p_end="f4",
+    births="f4",  # what has been seen
+    visits="f4",
+    endings="f4",
+    count="i4",
+    nearby=("i4", MAX_NEARBY),  # nearest first
+    distance=("f4", MAX_NEARBY),
+)
+
+# What the fusion knows of the window's node with the same index.
+LOOK = fields(
+    log_scale="f8",  # makes the node's Gaussian factor a likelihood ratio against no target
+    presence="f8",  # chance that its target exists in this scan
+    x="f8",  # its smoothed position
+    y="f8",
+    sxx="f8",
+    sxy="f8",
+    syy="f8",
+    range_doubt="f4",  # mean variance of its sensors' ranges
+    overlap="f4",  # live sensors in range
+    fresh="?",  # never fitted yet
+    hidden="?",  # from the sampler
+    relinked="?",  # by the sampler
+    birth="f8",
+    old_next="i4",
+    old_previous="i4",
+    crowded="?",  # another target shares its sensors
+    count="i4",
+    sensor=("i4", MAX_NEARBY),
+    cover=("f4", MAX_NEARBY),  # chance that the target, if present, covers the sensor
+    lift=("f4", MAX_NEARBY),  # how much likelier the sensor's bit is if it does
+    message=("f4", MAX_NEARBY),  # chance that it covers the sensor, leaving that bit aside
+)
+
+FIELD = fields(
+    radius="f8",  # of the typical sensor
+    overlap="f8",  # typical sensors in range of a point
+    outreach="f8",  # the farthest that any sensor reaches
+    cell_size="f8",
+    origin_x="f8",
+    origin_y="f8",
+    # Up to this scan, just after the start or an outage, targets may be found anywhere.
+    blind_until="i8",
+    standing_density="f8",  # log density of such targets
+    watched_scans="f8",
+    births="f8",
+    usual_births="f8",
+    first_seed="i8",
+    learned_until="i8",
+    # The site as a whole: chances of firing, and the counts behind them.
+    stated=("f8", 2),
+    chance=("f8", (2, CONTEXTS)),
+    seen=("f8", (2, CONTEXTS)),
+    fired=("f8", (2, CONTEXTS)),
+    softness="f8",  # width of a sensor's edge, as a share of its range
+    range_scale=("f4", RANGE_CHOICES),
+    range_start=("f4", RANGE_CHOICES),
+    range_prior=("f4", RANGE_CHOICES),
+    range_votes=("f8", RANGE_CHOICES),
+    arrivals=("f8", MAX_AGE),  # detections by the age of their scan when they came
+    arrived=("f8", MAX_AGE),  # the share that is in, by age
+    tune=("f8", 40),
+)
+
+SCRATCH = fields(
+    unit_x=("f4", POINTS),  # a weighted stand-in for the standard normal
+    unit_y=("f4", POINTS),
+    unit_weight=("f4", POINTS),
+    x=("f4", POINTS),
+    y=("f4", POINTS),
+    weight=("f4", POINTS),
+    distance=("f4", POINTS),
+    coverage=("f4", (MAX_NEARBY, POINTS)),
+    varies=("u1", MAX_NEARBY),
+    ends=("f8", 2 * MAX_AGE),
+    choices=("f4", RANGE_CHOICES),
+)
+
+
+class Scene(NamedTuple):
+    """Everything that the kernels work on. `states` and `free` are indexed [scan % depth, sensor].
+
+    `free` is the chance that no target covers a sensor, leaving the sensor's own bit aside.
+    """
+
+    nodes: Array
+    fits: Array
+    looks: Array
+    spares: Array
+    steps: Array
+    sensors: Array
+    corners: Array
+    cells: Array
+    cell_keys: Array
+    states: Array
+    free: Array
+    model: Record
+    field: Record
+    scratch: Record

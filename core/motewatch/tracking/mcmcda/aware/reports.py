@@ -1,0 +1,222 @@
+"""Fit one report to the raw bits of its scan, by expectation propagation (Minka).
+
+With c_i(x) the coverage of sensor i by a target at x, g_i the sensor's `bit_ratio` and u_i the
+chance that no other target covers it, the target's likelihood against its own absence is
+
+    L(x) = prod_i (1 + a_i c_i(x)),    a_i = u_i (g_i - 1) / (u_i + (1 - u_i) g_i)
+
+The report is the Gaussian factor that changes the *cavity*, which is what the rest of the track
+says of this scan, by the same mean and covariance as L does. So no evidence counts twice.
+"""
+
+import math
+
+import numpy as np
+
+from motewatch.tracking.kernels import Array, Record, inlined, routine
+from motewatch.tracking.mcmcda.aware.geometry import cell_at, distance_to
+from motewatch.tracking.mcmcda.aware.layout import POINTS, Scene
+from motewatch.tracking.mcmcda.aware.sensing import bit_ratio
+from motewatch.tracking.mcmcda.layout import NONE
+
+_f = np.float32
+_SPREAD = 3.3  # sigmas out to which a sensor's edge matters
+_MAX_MESSAGE = 0.9995
+
+Gaussian = tuple[float, float, float, float, float]  # x, y, and covariance xx, xy, yy
+
+
+def standard_points() -> tuple[Array, Array, Array]:
+    """Return x, y and weights of points with the standard normal's mean and covariance."""
+    half = np.arange(POINTS // 2) + 0.5
+    # A sunflower spiral, spread wider than the normal so that a surprise finds points to weigh.
+    radius = 1.25 * np.sqrt(-2 * np.log(1 - half / len(half)))
+    spiral = radius * np.exp(1j * half * math.pi * (3 - math.sqrt(5)) / 2)
+    points = np.column_stack([np.r_[spiral.real, -spiral.real], np.r_[spiral.imag, -spiral.imag]])
+    weights = np.exp(-0.5 * (points**2).sum(1) * (1 - 1.25**-2))
+    weights /= weights.sum()
+    points = np.linalg.solve(np.linalg.cholesky((points.T * weights) @ points), points.T)
+    return points[0], points[1], weights
+
+
+@inlined
+def _inverse(xx: float, xy: float, yy: float) -> tuple[float, float, float]:
+    determinant = xx * yy - xy * xy
+    return yy / determinant, -xy / determinant, xx / determinant
+
+
+@inlined
+def _largest(xx: float, xy: float, yy: float) -> float:
+    return (xx + yy) / 2 + math.sqrt((xx - yy) ** 2 / 4 + xy * xy)
+
+
+@routine
+def announce(free: Array, look: Record, slot: int, presence: float) -> None:
+    """Tell each sensor near a node how likely its target is to cover it."""
+    look.presence = presence
+    for position in range(look.count):
+        covered = presence * look.cover[position]
+        message = min(covered / (covered + (1 - covered) * look.lift[position]), _MAX_MESSAGE)
+        free[slot, look.sensor[position]] *= (1 - _f(message)) / (1 - look.message[position])
+        look.message[position] = message
+
+
+@routine
+def weigh(scene: Scene, look: Record, scan: int, belief: Gaussian) -> tuple[float, Gaussian]:
+    """Return log E[L] under a belief, and the belief times L. Fills in the look's sensors."""
+    x, y, xx, xy, yy = belief
+    scratch, field, slot = scene.scratch, scene.field, scan % len(scene.states)
+    cxx = math.sqrt(xx)
+    cyx = xy / cxx
+    cyy = math.sqrt(max(yy - cyx * cyx, 1e-6 * yy))
+    px, py, weight = scratch.x, scratch.y, scratch.weight
+    for j in range(POINTS):
+        px[j] = _f(cxx) * scratch.unit_x[j]
+        py[j] = _f(cyx) * scratch.unit_x[j] + _f(cyy) * scratch.unit_y[j]
+        weight[j] = scratch.unit_weight[j]
+    spread = _SPREAD * math.sqrt(_largest(xx, xy, yy))
+
+    look.count, look.crowded = 0, False
+    cell_index = cell_at(scene.cell_keys, field, x, y)
+    cell = scene.cells[max(cell_index, 0)]
+    ratio, varying = 1.0, 0
+    for position in range(0 if cell_index == NONE else cell.count):
+        if cell.distance[position] > field.outreach + spread + 0.71 * field.cell_size:
+            break
+        index = cell.nearby[position]
+        sensor = scene.sensors[index]
+        dx, dy = x - sensor.x, y - sensor.y
+        distance = distance_to(sensor, scene.corners, dx, dy)
+        margin = spread
+        if sensor.corner_count == 0 and distance > spread:  # only the spread towards it matters
+            towards = (dx * dx * xx + 2 * dx * dy * xy + dy * dy * yy) / (distance * distance)
+            margin = _SPREAD * math.sqrt(towards) if distance > sensor.range else spread
+        if distance - margin > sensor.range + sensor.fade / 2:
+            continue
+        gain = bit_ratio(scene.states, slot, index, sensor, field, scene.model.newest - scan)
+        free = min(scene.free[slot, index], 1.0)
+        pull = free * (gain - 1) / (free + (1 - free) * gain)
+        count = look.count
+        look.sensor[count], look.lift[count], look.message[count] = index, 1 + pull, 0.0
+        look.crowded |= free < 0.9
+        look.count += 1
+        scratch.varies[count] = distance + margin > sensor.range - sensor.fade / 2
+        if not scratch.varies[count]:
+            ratio *= 1 + pull
+            continue
+        _cover(sensor, scene.corners, scratch, count, dx, dy, pull)
+        varying += 1
+        if varying % 8 == 0:  # keeps single precision from overflowing
+            ratio *= _normalise(weight)
+    ratio *= _normalise(weight)
+
+    look.range_doubt = look.overlap = 0.0
+    for position in range(look.count):
+        cover, lift, index = 1.0, look.lift[position], look.sensor[position]
+        if scratch.varies[position]:
+            total, coverage = _f(0), scratch.coverage
+            for j in range(POINTS):
+                c = coverage[position, j]
+                total += weight[j] * c / (_f(1) + c * (lift - _f(1)))
+            cover = min(total * lift, 1.0)
+        look.cover[position] = cover
+        look.overlap += cover
+        look.range_doubt += scene.sensors[index].range_variance / look.count
+
+    mx = my = mxx = mxy = myy = _f(0)
+    for j in range(POINTS):
+        wx, wy = weight[j] * px[j], weight[j] * py[j]
+        mx, my = mx + wx, my + wy
+        mxx, mxy, myy = mxx + wx * px[j], mxy + wx * py[j], myy + wy * py[j]
+    # Each point stands for a small patch, which keeps a sharp likelihood from collapsing.
+    patch = 1.5 / POINTS
+    return math.log(ratio), (
+        x + mx,
+        y + my,
+        (1 - patch) * (mxx - mx * mx) + patch * xx,
+        (1 - patch) * (mxy - mx * my) + patch * xy,
+        (1 - patch) * (myy - my * my) + patch * yy,
+    )
+
+
+@inlined
+def _cover(
+    sensor: Record, corners: Array, scratch: Record, row: int, dx: float, dy: float, pull: float
+) -> None:
+    """Store one sensor's coverage of each point, and multiply its factor into the weights."""
+    distance = scratch.distance
+    if sensor.corner_count:
+        for j in range(POINTS):
+            distance[j] = distance_to(sensor, corners, dx + scratch.x[j], dy + scratch.y[j])
+    else:
+        for j in range(POINTS):
+            ex, ey = _f(dx) + scratch.x[j], _f(dy) + scratch.y[j]
+            distance[j] = np.sqrt(ex * ex + ey * ey)
+    edge, slope = sensor.range, _f(1) / sensor.fade
+    for j in range(POINTS):
+        c = min(max(_f(0.5) + (edge - distance[j]) * slope, _f(0)), _f(1))
+        scratch.coverage[row, j] = c
+        scratch.weight[j] *= _f(1) + _f(pull) * c
+
+
+@inlined
+def _normalise(weight: Array) -> float:
+    total = _f(1e-36)
+    for j in range(POINTS):
+        total += weight[j]
+    scale = _f(1) / total
+    for j in range(POINTS):
+        weight[j] = weight[j] * scale + _f(1e-20)
+    return float(total)
+
+
+@routine
+def refit(scene: Scene, step: Record, damping: float) -> float:
+    """Refit the report of a smoothed step. Returns the log of its evidence given all the rest.
+
+    The node's sensors are left untold; `announce` follows once its presence is known.
+    """
+    fit, look, scan = scene.fits[step.node], scene.looks[step.node], scene.nodes[step.node].scan
+    # The cavity, in information form around the report's origin.
+    pxx, pxy, pyy = _inverse(step.sxx, step.sxy, step.syy)
+    mx, my = step.mean[0] - fit.ox, step.mean[1] - fit.oy
+    kx, ky = pxx * mx + pxy * my - fit.hx, pxy * mx + pyy * my - fit.hy
+    pxx, pxy, pyy = pxx - fit.lxx, pxy - fit.lxy, pyy - fit.lyy
+    if -_largest(-pxx, -pxy, -pyy) < 1e-3 / scene.field.radius**2:
+        return 0.0
+    cxx, cxy, cyy = _inverse(pxx, pxy, pyy)
+    cx, cy = cxx * kx + cxy * ky, cxy * kx + cyy * ky
+
+    announce(scene.free, look, scan % len(scene.free), 0.0)
+    evidence, tilted = weigh(scene, look, scan, (fit.ox + cx, fit.oy + cy, cxx, cxy, cyy))
+    txx, txy, tyy = _inverse(tilted[2], tilted[3], tilted[4])
+    lxx, lxy, lyy = txx - pxx, txy - pxy, tyy - pyy
+    # A report may widen the belief, but only so far, or its neighbours' cavities would fail.
+    convexity = _largest(-lxx, -lxy, -lyy)
+    limit = min(
+        scene.field.tune[0] / _largest(cxx, cxy, cyy), scene.field.tune[1] / scene.field.radius**2
+    )
+    if convexity > limit:
+        concavity = _largest(lxx, lxy, lyy)
+        share = (max(concavity, -limit) + limit) / (concavity + convexity + 1e-30)
+        lxx, lxy = share * (lxx + convexity) - limit, share * lxy
+        lyy = share * (lyy + convexity) - limit
+    tx, ty = tilted[0] - fit.ox, tilted[1] - fit.oy
+    fit.hx += damping * ((pxx + lxx) * tx + (pxy + lxy) * ty - kx - fit.hx)
+    fit.hy += damping * ((pxy + lxy) * tx + (pyy + lyy) * ty - ky - fit.hy)
+    fit.lxx += damping * (lxx - fit.lxx)
+    fit.lxy += damping * (lxy - fit.lxy)
+    fit.lyy += damping * (lyy - fit.lyy)
+
+    # Scale the factor so that it has the same mean under the cavity as L.
+    txx, txy, tyy = pxx + fit.lxx, pxy + fit.lxy, pyy + fit.lyy
+    determinant, jx, jy = txx * tyy - txy * txy, kx + fit.hx, ky + fit.hy
+    if determinant <= 0 or txx <= 0:
+        fit.hx = fit.hy = fit.lxx = fit.lxy = fit.lyy = 0.0
+        look.log_scale = evidence
+        return evidence
+    quadratic = (
+        (tyy * jx * jx - 2 * txy * jx * jy + txx * jy * jy) / determinant - kx * cx - ky * cy
+    )
+    look.log_scale = evidence - 0.5 * (quadratic - math.log(determinant * (cxx * cyy - cxy * cxy)))
+    return evidence

@@ -1,0 +1,53 @@
+"""The sensor model: how likely a bit is with a target in range, and without.
+
+A sensor saturates: it is covered or it is not, and a second target in range adds nothing. It
+also has memory: both chances depend on its last few bits, which absorbs hold times, bursts of
+false alarms and a reporting interval that differs from the site's period.
+"""
+
+from motewatch.tracking.bits import FIRED, NO_DATA
+from motewatch.tracking.kernels import Array, Record, inlined
+from motewatch.tracking.mcmcda.aware.layout import COVERED, HISTORY_SCANS, UNCOVERED
+
+# A sensor's own rate outweighs the site's once it has shown about this many rare outcomes.
+_OWN_EVENTS = (6.0, 15.0)
+# A run of detections that has gone unexplained for this long is a fault.
+STUCK_SCANS = 25.0
+
+
+@inlined
+def context_of(states: Array, slot: int, sensor: int) -> int:
+    context = 0
+    for back in range(HISTORY_SCANS):
+        slot = slot - 1 if slot else len(states) - 1
+        context |= (states[slot, sensor] == FIRED) << back
+    return context
+
+
+@inlined
+def firing_chance(sensor: Record, field: Record, covered: int, context: int) -> float:
+    """Return the sensor's own rate, shrunk towards the site's."""
+    usual = min(field.chance[covered, context] * sensor.stated[covered], 0.995)
+    weight = _OWN_EVENTS[covered] / (min(usual, 1 - usual) + 0.005)
+    own = (sensor.fired[covered, context] + weight * usual) / (
+        sensor.seen[covered, context] + weight
+    )
+    return float(own)
+
+
+@inlined
+def bit_ratio(
+    states: Array, slot: int, index: int, sensor: Record, field: Record, age: int
+) -> float:
+    """Return P(bit | covered) / P(bit | uncovered), which is 1 where the bit says nothing."""
+    state = states[slot, index]
+    if state == NO_DATA or sensor.alone >= STUCK_SCANS:
+        return 1.0
+    context = context_of(states, slot, index)
+    q = firing_chance(sensor, field, UNCOVERED, context)
+    p = max(firing_chance(sensor, field, COVERED, context), q)
+    if state == FIRED:
+        return p / q
+    # Silence in a young scan may be a packet that is still under way.
+    arrived = field.arrived[age]
+    return float(1 - sensor.alive * (1 - (1 - p * arrived) / (1 - q * arrived)))
