@@ -9,6 +9,7 @@ MAX_TEXT_CHARACTERS = 200
 
 TrackerName = Literal["mcmcda", "occam", "particle", "graph", "corridor"]
 Reporting = Literal["pulse", "level"]
+Fault = Literal["dead", "stuck"]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Length = Annotated[float, Field(ge=1e-3, le=1e6)]
 Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
@@ -31,6 +32,8 @@ class SensorFigures(Settings):
     p_detect: Annotated[float, Field(gt=0, le=1)] = 0.8
     p_false: Annotated[float, Field(ge=0, lt=1)] = 0.05
     reporting: Reporting = "pulse"
+    hold: Annotated[float, Field(ge=0, lt=1)] | None = None
+    radius_error: Length | None = None
 
 
 class Sensor(SensorFigures):
@@ -40,6 +43,7 @@ class Sensor(SensorFigures):
     x: Coordinate | None = None
     y: Coordinate | None = None
     polygon: tuple[tuple[Coordinate, Coordinate], ...] | None = None
+    fault: Fault | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

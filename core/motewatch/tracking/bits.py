@@ -10,13 +10,21 @@ from motewatch.tracking.state import State
 SILENT, FIRED, NO_DATA = range(3)
 
 _HEARD, _HELD, _OUT = 1, 2, 4  # an "on" row in the scan; a level held into it; an outage in it
+# A scan in which this share of the sensors fires says nothing of where anyone is, provided that
+# they are more than a few targets could cover.
+_SWAMPED_SHARE, _SWAMPED_SENSORS, _SWAMPED_TARGETS = 0.9, 12, 3
 _CHANNEL = fields(level="?", on="?", down="?", level_time="f8", link_time="f8")
 
 
 class Bits:
-    """The last `depth` scans. `states[scan % depth, sensor]` is SILENT, FIRED or NO_DATA."""
+    """The last `depth` scans. `states[scan % depth, sensor]` is SILENT, FIRED or NO_DATA.
 
-    def __init__(self, site: Site, depth: int) -> None:
+    `overlap` is the number of sensors that one target usually covers.
+    """
+
+    def __init__(self, site: Site, depth: int, overlap: float) -> None:
+        self._swamping = round(max(_SWAMPED_SENSORS, _SWAMPED_TARGETS * overlap))
+        self._swamped = np.zeros(depth, np.bool_)  # by scan % depth
         # A site of position reports has one channel, which carries its outages.
         self._channels = np.zeros(max(len(site.sensors), 1), _CHANNEL)
         self._channels["level"] = [s.reporting == "level" for s in site.sensors] or False
@@ -28,12 +36,22 @@ class Bits:
 
     def close_scan(self, scan: int, events: Array) -> None:
         """Begin the scan after the last, and enter its events and the late ones."""
-        _close_scan(
-            self._channels, self._flags, self.states, self.changed, self.has_data, scan, events
-        )
+        oldest = _enter(self._channels, self._flags, scan, events)
+        arrays = self._flags, self.states, self.changed, self.has_data, self._swamped
+        _settle(*arrays, oldest, scan, self._swamping)
+
+    def is_swamped(self, scan: int) -> bool:
+        return bool(self._swamped[scan % len(self._swamped)])
+
+    def count_swamped(self, events: Array) -> int:
+        """Return how many of the detections just entered were set aside with their scans."""
+        if not self._swamped.any():
+            return 0
+        return int(self._swamped[events["scan"][events["kind"] == ON] % len(self._swamped)].sum())
 
     def save(self) -> State:
-        return {name: getattr(self, name) for name in ("_channels", "_flags", "states", "has_data")}
+        names = "_channels", "_flags", "_swamped", "states", "has_data"
+        return {name: getattr(self, name) for name in names}
 
     def restore(self, state: State) -> None:
         for name, array in state.items():
@@ -49,15 +67,8 @@ def _hold(flags: Array, sensor: int, since: int, newest: int, flag: int, value: 
 
 
 @kernel
-def _close_scan(
-    channels: Array,
-    flags: Array,
-    states: Array,
-    changed: Array,
-    has_data: Array,
-    scan: int,
-    events: Array,
-) -> None:
+def _enter(channels: Array, flags: Array, scan: int, events: Array) -> int:
+    """Flag the events in their scans, and return the oldest scan that may have changed."""
     depth, count = flags.shape
     for sensor in range(count):
         flags[scan % depth, sensor] = channels[sensor].on * _HELD + channels[sensor].down * _OUT
@@ -85,16 +96,38 @@ def _close_scan(
         if channel.level and event.time >= channel.level_time:
             channel.on, channel.level_time = event.kind == ON, event.time
             _hold(flags, sensor, event.scan, scan, _HELD, channel.on)
+    return oldest
+
+
+@inlined
+def _state(flag: int) -> int:
+    return FIRED if flag & _HEARD or flag == _HELD else NO_DATA if flag & _OUT else SILENT
+
+
+@kernel
+def _settle(
+    flags: Array,
+    states: Array,
+    changed: Array,
+    has_data: Array,
+    swamped: Array,
+    oldest: int,
+    scan: int,
+    swamping: int,
+) -> None:
+    depth, count = flags.shape
     for age in range(depth - 1, -1, -1):
         changed[age] = age == 0
         if scan - age < oldest:
             has_data[age] = has_data[age - 1]
             continue
-        slot, reached = (scan - age) % depth, False
+        slot, fired, reached = (scan - age) % depth, 0, 0
         for sensor in range(count):
-            flag = flags[slot, sensor]
-            state = FIRED if flag & _HEARD or flag == _HELD else NO_DATA if flag & _OUT else SILENT
+            fired += _state(flags[slot, sensor]) == FIRED
+            reached += flags[slot, sensor] & _OUT == 0
+        swamped[slot] = fired >= max(swamping, _SWAMPED_SHARE * reached)
+        for sensor in range(count):
+            state = NO_DATA if swamped[slot] else _state(flags[slot, sensor])
             changed[age] |= state != states[slot, sensor]
             states[slot, sensor] = state
-            reached |= flag & _OUT == 0
-        has_data[age] = reached
+        has_data[age] = reached > 0 and not swamped[slot]

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from motewatch.site.model import Fault
+
 TrackState = Literal["tentative", "confirmed", "ended", "merged", "withdrawn"]
 
 
@@ -56,6 +58,13 @@ class Counts(NamedTuple):
     dropped: int = 0  # over a limit on work or memory, or dated far ahead of the clock
 
 
+class SensorFault(NamedTuple):
+    """A change in a sensor's health. `fault` is None when it works again."""
+
+    sensor: str
+    fault: Fault | None
+
+
 class Update(NamedTuple):
     """Everything that changed in the scan at `time`. Tracks that it leaves out are unchanged.
 
@@ -68,3 +77,4 @@ class Update(NamedTuple):
     degraded: bool = False
     counts: Counts = Counts()
     unknown_sensors: Sequence[str] = ()
+    faults: Sequence[SensorFault] = ()

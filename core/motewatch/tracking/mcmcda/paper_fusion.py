@@ -42,8 +42,9 @@ class CellGrid:
         q = np.array([max(sensor.p_false, 1e-4) for sensor in site.sensors])
         self._log_fired, self._log_silent = np.log(p / q), np.log((1 - p) / (1 - q))
         in_range = self._covers.sum(axis=1)
+        self.overlap = float(np.percentile(in_range, 75))
         # The field trial's own rule. Sensors that overlap less must still be able to meet it.
-        least = min(3, int(np.percentile(in_range, 75)))
+        least = min(3, int(self.overlap))
         self._needed = site.mcmcda.min_detections or np.maximum(least, in_range // 2)
 
     def _cells_of(self, sensor: Sensor) -> Array:
@@ -96,7 +97,7 @@ class PaperFusion(Positions):
             clutter=0.03 / grid.radius**2,
             bounds=(*low, *high),
         )
-        super().__init__(site, seed, reports)
+        super().__init__(site, seed, reports, grid.overlap)
         self.reach = np.array([1.25 * outer_radius(sensor) for sensor in site.sensors])
 
     def fuse(self, scan: int, events: Array) -> int:

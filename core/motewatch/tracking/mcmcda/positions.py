@@ -14,6 +14,7 @@ from motewatch.tracking.mcmcda.layout import MAX_PAST_SCORE, NONE
 from motewatch.tracking.mcmcda.posterior import is_head, opening
 from motewatch.tracking.mcmcda.window import Window
 from motewatch.tracking.state import State
+from motewatch.tracking.updates import SensorFault
 
 MAX_REPORTS_PER_SCAN = 5000
 
@@ -32,9 +33,9 @@ _SOURCE = fields(
 class Positions:
     """Puts each report into the window as it is."""
 
-    def __init__(self, site: Site, seed: int, reports: Reports) -> None:
+    def __init__(self, site: Site, seed: int, reports: Reports, overlap: float = 1.0) -> None:
         self.window = window = Window(site, seed, min(reports.p_detect, 0.98), MAX_REPORTS_PER_SCAN)
-        self.bits = Bits(site, window.depth)
+        self.bits = Bits(site, window.depth, overlap)
         self.reach = np.zeros(0)
         window.model["position_variance"] = (100 * reports.sigma) ** 2
         if reports.bounds:
@@ -61,6 +62,9 @@ class Positions:
     def associate(self) -> None:
         self.window.associate(self.bits.has_data)
         _judge_tracks(self.window.nodes, self.window.fits)
+
+    def take_faults(self) -> list[SensorFault]:
+        return []
 
     def save(self) -> State:
         return {}

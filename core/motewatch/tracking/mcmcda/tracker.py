@@ -36,10 +36,12 @@ def _choose_fusion(site: Site, seed: int) -> Fusion:
 class McmcdaTracker:
     """Fuses detections into reports, associates them over a window, and publishes tracks."""
 
-    def __init__(self, site: Site, *, seed: int = 0, evidence: bool = False) -> None:
+    def __init__(
+        self, site: Site, *, seed: int = 0, evidence: bool = False, fusion: Fusion | None = None
+    ) -> None:
         self._period, self._fingerprint = site.period, fingerprint(site)
         self._intake = Intake(site)
-        self._fusion = _choose_fusion(site, seed)
+        self._fusion = fusion or _choose_fusion(site, seed)
         self._window = self._fusion.window
         self._evidence = Evidence(site, self._window.depth) if evidence else None
         self._next_scan: int | None = None
@@ -86,12 +88,14 @@ class McmcdaTracker:
         events = self._intake.take(scan, window.length)
         self._quiet_scans = 0 if len(events) else self._quiet_scans + 1
         window.model["newest"] = scan
-        dropped = fusion.fuse(scan, events)
+        dropped = fusion.fuse(scan, events) + fusion.bits.count_swamped(events)
         self._intake.dropped += dropped
         if self._evidence:
             self._evidence.hold(scan, events)
         fusion.associate()
-        return self._update(scan, self._publish(closing=False), dropped > 0)
+        return self._update(
+            scan, self._publish(closing=False), dropped > 0 or fusion.bits.is_swamped(scan)
+        )
 
     def _publish(self, closing: bool) -> list[TrackUpdate]:
         published = self._window.publish(closing=closing)
@@ -101,7 +105,8 @@ class McmcdaTracker:
 
     def _update(self, scan: int, tracks: list[TrackUpdate], degraded: bool) -> Update:
         intake, time = self._intake, float(round_time(np.array(scan * self._period)))
-        return Update(time, tracks, degraded, intake.counts, intake.take_unknown_names())
+        news = intake.take_unknown_names(), self._fusion.take_faults()
+        return Update(time, tracks, degraded, intake.counts, *news)
 
     def _parts(self) -> dict[str, _Stateful]:
         parts: dict[str, _Stateful] = {

@@ -11,6 +11,11 @@ from motewatch.tracking.mcmcda.aware.layout import Scene
 from motewatch.tracking.mcmcda.graph import join, unlink_all
 from motewatch.tracking.mcmcda.layout import NONE
 
+_LIKELY = 0.5
+# Rounding the reports loses what held a track together, so the sampler must not split it lightly.
+_SPLIT_COST = 10.0
+_WIDEST_REPORT = 0.35  # standard deviation, in radii
+
 
 @kernel
 def offer_reports(scene: Scene) -> None:
@@ -19,7 +24,7 @@ def offer_reports(scene: Scene) -> None:
     for index in range(len(nodes)):
         node, look = nodes[index], looks[index]
         look.old_next, look.old_previous = node.next, node.previous
-        look.hidden = node.used and not node.frozen and look.presence < scene.field.tune[22]
+        look.hidden = node.used and not node.frozen and look.presence < _LIKELY
     for index in range(len(nodes)):
         node, look = nodes[index], looks[index]
         if not node.used:
@@ -37,9 +42,9 @@ def offer_reports(scene: Scene) -> None:
             join(nodes, index, node.next)
         look.birth = node.birth
         if node.previous != NONE:
-            node.birth -= scene.field.tune[28]
+            node.birth -= _SPLIT_COST
         if not node.frozen:
-            _round_off(node, scene.fits[index], look, scene.field.tune[4] * scene.field.radius)
+            _round_off(node, scene.fits[index], look, _WIDEST_REPORT * scene.field.radius)
 
 
 @inlined

@@ -3,17 +3,20 @@
 from motewatch.tracking.bits import FIRED
 from motewatch.tracking.kernels import inlined, kernel
 from motewatch.tracking.mcmcda.aware.chains import (
+    HOPELESS,
     discard,
     extend,
     new_node,
-    reach_back,
     refit_chain,
-    resmooth,
 )
 from motewatch.tracking.mcmcda.aware.layout import Scene
 from motewatch.tracking.mcmcda.aware.reports import weigh
 from motewatch.tracking.mcmcda.aware.sensing import bit_ratio
 from motewatch.tracking.mcmcda.layout import NONE
+
+_UNEXPLAINED = 0.3  # the least chance that no track covers the sensor
+_LEAST_EVIDENCE = 0.5  # log likelihood ratio of its own scan
+_EARLY_SLACK = 3.0  # how far below hopeless a seed may start
 
 
 @kernel
@@ -27,7 +30,7 @@ def seed_chains(scene: Scene, scan: int, budget: int) -> int:
     for turn in range(count):
         # The starting point moves on, so that under overload every sensor has its turn.
         index = turn + scene.field.first_seed - count * (turn + scene.field.first_seed >= count)
-        if scene.states[slot, index] != FIRED or scene.free[slot, index] < scene.field.tune[8]:
+        if scene.states[slot, index] != FIRED or scene.free[slot, index] < _UNEXPLAINED:
             continue
         if budget <= 0 or scene.model.spare_count <= scene.model.window:
             untried += 1
@@ -45,22 +48,17 @@ def _try_seed(scene: Scene, scan: int, index: int) -> bool:
     variance = (0.6 * (sensor.range + sensor.outreach)) ** 2
     look = scene.looks[scene.spares[model.spare_count - 1]]
     evidence, place = weigh(scene, look, scan, (sensor.x, sensor.y, variance, 0.0, variance))
-    if evidence < scene.field.tune[9]:
+    if evidence < _LEAST_EVIDENCE:
         return False
     head = new_node(scene, scan, place[0], place[1])
-    odds = refit_chain(scene, head, resmooth(scene, head), 0, 1000)
-    reached = scan
-    while reached < model.newest and odds > -scene.field.tune[21] - scene.field.tune[10]:
+    odds, reached = 0.0, scan - 1
+    while reached < model.newest and odds > -HOPELESS - _EARLY_SLACK:
         reached += 1
-        odds = refit_chain(scene, head, extend(scene, head, reached), 0, 1000)
-    if odds > -scene.field.tune[21] - 1:
-        for _ in range(int(scene.field.tune[27])):
-            earlier = reach_back(scene, head)
-            if earlier == head:
-                break
-            head = earlier
-        odds = refit_chain(scene, head, resmooth(scene, head), model.window, 1)
-    if reached == model.newest and odds > -scene.field.tune[21]:
+        extend(scene, head, reached)
+        odds = refit_chain(scene, head, 0)
+    if odds > -HOPELESS - 1:
+        odds = refit_chain(scene, head, model.window)
+    if reached == model.newest and odds > -HOPELESS:
         return True
     while head != NONE:
         index, head = head, scene.nodes[head].next

@@ -2,17 +2,20 @@
 
 from typing import NamedTuple
 
+from motewatch.site.model import Fault
 from motewatch.tracking.kernels import Array, Record, fields
 
 HISTORY_SCANS = 3
 CONTEXTS = 2**HISTORY_SCANS  # a sensor's last few bits, the newest lowest
-RANGE_CHOICES = 32  # the first stands for a dead sensor
+RANGE_CHOICES, DEAD_CHOICE = 32, 0
 MAX_NEARBY = 96
 MAX_NEIGHBOURS = 8
 MAX_AGE = 128
 POINTS = 128
 
 UNCOVERED, COVERED = 0, 1
+SOUND, DEAD, STUCK = range(3)
+FAULTS: tuple[Fault | None, ...] = (None, "dead", "stuck")
 
 SENSOR = fields(
     x="f8",
@@ -28,10 +31,13 @@ SENSOR = fields(
     alive="f4",
     alone="f4",  # scans of the present run of detections that no target accounts for
     stir="f4",  # recent detections among its neighbours that no target accounts for
+    fault="i1",
+    told_fault="i1",
+    taught="?",  # its range's likelihood has changed since its range was last worked out
+    guarded="?",  # no target can be in its range without being in another's
     neighbour_count="i4",
     neighbour=("i4", MAX_NEIGHBOURS),
-    guarded="?",  # no target can be in its range without being in another's
-    stated=("f4", 2),  # its stated chance of firing over the site's mean, [UNCOVERED, COVERED]
+    stated=("f4", (2, 2)),  # its stated chances over the site's mean, [covered, newest bit]
     seen=("f4", (2, CONTEXTS)),
     fired=("f4", (2, CONTEXTS)),
     range_likelihood=("f4", RANGE_CHOICES),
@@ -59,9 +65,16 @@ LOOK = fields(
     sxx="f8",
     sxy="f8",
     syy="f8",
+    fitted_x="f8",  # where the bits and the cavity put it when its report was last fitted
+    fitted_y="f8",
+    fitted_variance="f8",
+    before=("f8", 6),  # the factor and `log_scale` before that fit
+    log_end="f8",  # log chances that its target ends here, and that it does not
+    log_go_on="f8",
     range_doubt="f4",  # mean variance of its sensors' ranges
     overlap="f4",  # live sensors in range
     fresh="?",  # never fitted yet
+    due="?",  # to be refitted
     hidden="?",  # from the sampler
     relinked="?",  # by the sampler
     birth="f8",
@@ -90,19 +103,18 @@ FIELD = fields(
     usual_births="f8",
     first_seed="i8",
     learned_until="i8",
+    has_news="?",  # some sensor's fault has changed
     # The site as a whole: chances of firing, and the counts behind them.
-    stated=("f8", 2),
+    stated=("f8", (2, 2)),
     chance=("f8", (2, CONTEXTS)),
     seen=("f8", (2, CONTEXTS)),
     fired=("f8", (2, CONTEXTS)),
-    softness="f8",  # width of a sensor's edge, as a share of its range
     range_scale=("f4", RANGE_CHOICES),
     range_start=("f4", RANGE_CHOICES),
     range_prior=("f4", RANGE_CHOICES),
     range_votes=("f8", RANGE_CHOICES),
     arrivals=("f8", MAX_AGE),  # detections by the age of their scan when they came
     arrived=("f8", MAX_AGE),  # the share that is in, by age
-    tune=("f8", 40),
 )
 
 SCRATCH = fields(

@@ -171,15 +171,19 @@ def _normalise(weight: Array) -> float:
 
 
 @routine
-def refit(scene: Scene, step: Record, damping: float) -> float:
-    """Refit the report of a smoothed step. Returns the log of its evidence given all the rest.
+def refit(scene: Scene, index: int, damping: float) -> float:
+    """Refit a smoothed node's report. Returns the log of its evidence given all the rest.
 
     The node's sensors are left untold; `announce` follows once its presence is known.
     """
-    fit, look, scan = scene.fits[step.node], scene.looks[step.node], scene.nodes[step.node].scan
+    fit, look, scan = scene.fits[index], scene.looks[index], scene.nodes[index].scan
+    before = look.before
+    before[0], before[1], before[2] = fit.lxx, fit.lxy, fit.lyy
+    before[3], before[4], before[5] = fit.hx, fit.hy, look.log_scale
+    look.fitted_x, look.fitted_y, look.fitted_variance = look.x, look.y, (look.sxx + look.syy) / 2
     # The cavity, in information form around the report's origin.
-    pxx, pxy, pyy = _inverse(step.sxx, step.sxy, step.syy)
-    mx, my = step.mean[0] - fit.ox, step.mean[1] - fit.oy
+    pxx, pxy, pyy = _inverse(look.sxx, look.sxy, look.syy)
+    mx, my = look.x - fit.ox, look.y - fit.oy
     kx, ky = pxx * mx + pxy * my - fit.hx, pxy * mx + pyy * my - fit.hy
     pxx, pxy, pyy = pxx - fit.lxx, pxy - fit.lxy, pyy - fit.lyy
     if -_largest(-pxx, -pxy, -pyy) < 1e-3 / scene.field.radius**2:
@@ -191,16 +195,14 @@ def refit(scene: Scene, step: Record, damping: float) -> float:
     evidence, tilted = weigh(scene, look, scan, (fit.ox + cx, fit.oy + cy, cxx, cxy, cyy))
     txx, txy, tyy = _inverse(tilted[2], tilted[3], tilted[4])
     lxx, lxy, lyy = txx - pxx, txy - pxy, tyy - pyy
-    # A report may widen the belief, but only so far, or its neighbours' cavities would fail.
+    # A convex report would widen the belief, and could leave a neighbour with no cavity.
     convexity = _largest(-lxx, -lxy, -lyy)
-    limit = min(
-        scene.field.tune[0] / _largest(cxx, cxy, cyy), scene.field.tune[1] / scene.field.radius**2
-    )
-    if convexity > limit:
+    if convexity > 0:
         concavity = _largest(lxx, lxy, lyy)
-        share = (max(concavity, -limit) + limit) / (concavity + convexity + 1e-30)
-        lxx, lxy = share * (lxx + convexity) - limit, share * lxy
-        lyy = share * (lyy + convexity) - limit
+        share = max(concavity, 0.0) / (concavity + convexity + 1e-30)
+        lxx, lxy, lyy = share * (lxx + convexity), share * lxy, share * (lyy + convexity)
+    look.fitted_x, look.fitted_y = tilted[0], tilted[1]
+    look.fitted_variance = (tilted[2] + tilted[4]) / 2
     tx, ty = tilted[0] - fit.ox, tilted[1] - fit.oy
     fit.hx += damping * ((pxx + lxx) * tx + (pxy + lxy) * ty - kx - fit.hx)
     fit.hy += damping * ((pxy + lxy) * tx + (pyy + lyy) * ty - ky - fit.hy)
@@ -211,12 +213,17 @@ def refit(scene: Scene, step: Record, damping: float) -> float:
     # Scale the factor so that it has the same mean under the cavity as L.
     txx, txy, tyy = pxx + fit.lxx, pxy + fit.lxy, pyy + fit.lyy
     determinant, jx, jy = txx * tyy - txy * txy, kx + fit.hx, ky + fit.hy
-    if determinant <= 0 or txx <= 0:
-        fit.hx = fit.hy = fit.lxx = fit.lxy = fit.lyy = 0.0
-        look.log_scale = evidence
-        return evidence
     quadratic = (
         (tyy * jx * jx - 2 * txy * jx * jy + txx * jy * jy) / determinant - kx * cx - ky * cy
     )
     look.log_scale = evidence - 0.5 * (quadratic - math.log(determinant * (cxx * cyy - cxy * cxy)))
     return evidence
+
+
+@inlined
+def retreat(fit: Record, look: Record) -> None:
+    """Undo half of a node's last refit."""
+    before = look.before
+    fit.lxx, fit.lxy = (fit.lxx + before[0]) / 2, (fit.lxy + before[1]) / 2
+    fit.lyy, look.log_scale = (fit.lyy + before[2]) / 2, (look.log_scale + before[5]) / 2
+    fit.hx, fit.hy = (fit.hx + before[3]) / 2, (fit.hy + before[4]) / 2

@@ -27,7 +27,7 @@ def context_of(states: Array, slot: int, sensor: int) -> int:
 @inlined
 def firing_chance(sensor: Record, field: Record, covered: int, context: int) -> float:
     """Return the sensor's own rate, shrunk towards the site's."""
-    usual = min(field.chance[covered, context] * sensor.stated[covered], 0.995)
+    usual = min(field.chance[covered, context] * sensor.stated[covered, context & 1], 0.995)
     weight = _OWN_EVENTS[covered] / (min(usual, 1 - usual) + 0.005)
     own = (sensor.fired[covered, context] + weight * usual) / (
         sensor.seen[covered, context] + weight

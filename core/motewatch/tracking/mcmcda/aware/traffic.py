@@ -2,35 +2,36 @@
 
 import math
 
-from motewatch.tracking.kernels import Record, inlined, kernel
+from motewatch.tracking.kernels import Record, kernel, routine
 from motewatch.tracking.mcmcda.aware.geometry import cell_at
 from motewatch.tracking.mcmcda.aware.layout import Scene
 from motewatch.tracking.mcmcda.layout import NONE
 
 # A cell's own record outweighs its starting guess after about this many births, or endings.
-_OWN_BIRTHS, _OWN_ENDINGS = 0.1, 0.1
+_OWN_BIRTHS = 0.1
+_OWN_ENDINGS = 0.1
+_LEAST_BUSYNESS = 0.2
 _MEMORY_SCANS = 20_000.0
 
 
-@inlined
-def set_rates(scene: Scene, node: Record, x: float, y: float) -> None:
-    """Give a node the birth density and the chance of ending that hold at a place."""
+@routine
+def set_rates(scene: Scene, node: Record, look: Record) -> None:
+    """Give a node the birth density and the chance of ending that hold where it is."""
     field = scene.field
-    index = cell_at(scene.cell_keys, field, x, y)
+    index = cell_at(scene.cell_keys, field, look.x, look.y)
     node.birth, node.p_end = -30.0, 0.9
     if index != NONE:
         cell = scene.cells[index]
         # However long a site has been quiet, it must still be ready for an intruder.
         busyness = (field.births + 1) / (field.watched_scans * field.usual_births + 1)
-        usual = cell.usual_births * max(busyness, field.tune[23])
-        own = field.tune[24]
-        rate = (cell.births + own) / (field.watched_scans + own / usual)
+        usual = cell.usual_births * max(busyness, _LEAST_BUSYNESS)
+        rate = (cell.births + _OWN_BIRTHS) / (field.watched_scans + _OWN_BIRTHS / usual)
         node.birth = math.log(max(rate, 0.3 * usual) / field.cell_size**2)
-        own = field.tune[25]
-        p_end = (cell.endings + own) / (cell.visits + own / cell.usual_p_end)
+        p_end = (cell.endings + _OWN_ENDINGS) / (cell.visits + _OWN_ENDINGS / cell.usual_p_end)
         node.p_end = min(max(p_end, 0.3 * cell.usual_p_end), 0.9)
     if node.scan <= field.blind_until:
         node.birth = max(node.birth, field.standing_density)
+    look.log_end, look.log_go_on = math.log(node.p_end), math.log(1 - node.p_end)
 
 
 @kernel
@@ -57,8 +58,6 @@ def learn_traffic(scene: Scene, scan: int) -> None:
     if field.watched_scans > _MEMORY_SCANS:
         field.watched_scans, field.births = field.watched_scans / 2, field.births / 2
         for cell in scene.cells:
-            cell.births, cell.visits, cell.endings = (
-                cell.births / 2,
-                cell.visits / 2,
-                cell.endings / 2,
-            )
+            cell.births /= 2
+            cell.visits /= 2
+            cell.endings /= 2

@@ -1,0 +1,120 @@
+"""Learn each sensor's range from the tracks that pass it. A dead sensor has none."""
+
+import math
+
+import numpy as np
+
+from motewatch.tracking.bits import FIRED, NO_DATA
+from motewatch.tracking.kernels import kernel
+from motewatch.tracking.mcmcda.aware.geometry import cell_at, distance_to
+from motewatch.tracking.mcmcda.aware.layout import (
+    COVERED,
+    DEAD_CHOICE,
+    RANGE_CHOICES,
+    UNCOVERED,
+    Scene,
+)
+from motewatch.tracking.mcmcda.aware.reports import announce
+from motewatch.tracking.mcmcda.aware.sensing import STUCK_SCANS, context_of, firing_chance
+from motewatch.tracking.mcmcda.layout import NONE
+
+_f = np.float32
+_TEACHING_SPREAD = 0.3  # in radii; a target that is placed less well teaches nothing
+# Coverage fades over this share of the range. Doubt widens the fade as a uniform error would,
+# whose width is the root of 12 variances; twice that for the range, whose error repeats.
+_SOFTNESS = 0.08
+_POSITION_WIDENING = 12.0
+_RANGE_WIDENING = 25.0
+_START_VOTES = 2.0  # sensors that the starting prior is worth
+_PRIOR_BLUR = 0.1
+
+
+@kernel
+def learn_ranges(scene: Scene, scan: int) -> None:
+    """Weigh each range that the sensors around a sure target may have by what they said."""
+    field, slot, choices = scene.field, scan % len(scene.states), scene.scratch.choices
+    for node_index in range(len(scene.nodes)):
+        node, look = scene.nodes[node_index], scene.looks[node_index]
+        if node.scan != scan or not node.used or look.presence < 0.9:
+            continue
+        cell_index = cell_at(scene.cell_keys, field, look.x, look.y)
+        if cell_index == NONE or look.sxx + look.syy > 2 * (_TEACHING_SPREAD * field.radius) ** 2:
+            continue
+        cell = scene.cells[cell_index]
+        kept = look.presence
+        announce(scene.free, look, slot, 0.0)
+        for position in range(cell.count):
+            index = cell.nearby[position]
+            sensor, state = scene.sensors[index], scene.states[slot, index]
+            dx, dy = look.x - sensor.x, look.y - sensor.y
+            distance = distance_to(sensor, scene.corners, dx, dy)
+            if distance > 1.8 * sensor.radius or state == NO_DATA or sensor.alone >= STUCK_SCANS:
+                continue
+            context = context_of(scene.states, slot, index)
+            q = firing_chance(sensor, field, UNCOVERED, context)
+            p = max(field.chance[COVERED, context], q)
+            gain = p / q if state == FIRED else (1 - p) / (1 - q)
+            free = min(scene.free[slot, index], 1.0)
+            pull = _f(free * (gain - 1) / (free + (1 - free) * gain))
+            towards = dx * dx * look.sxx + 2 * dx * dy * look.sxy + dy * dy * look.syy
+            width = math.sqrt(
+                _POSITION_WIDENING * towards / (dx * dx + dy * dy + 1e-12)
+                + (_SOFTNESS * sensor.range) ** 2
+            )
+            slope, offset = _f(sensor.radius / width), _f(0.5 - distance / width)
+            best, sensor.taught = _f(1e-30), True
+            for choice in range(RANGE_CHOICES):
+                c = min(max(offset + slope * field.range_scale[choice], _f(0)), _f(1))
+                choices[choice] = sensor.range_likelihood[choice] * (_f(1) + pull * c)
+                best = max(best, choices[choice])
+            for choice in range(RANGE_CHOICES):
+                # The floor lets a sensor that is moved, masked or mended be learned anew.
+                sensor.range_likelihood[choice] = max(choices[choice] / best, _f(1e-5))
+        announce(scene.free, look, slot, kept)
+
+
+@kernel
+def settle_ranges(scene: Scene, first: int, stride: int) -> None:
+    """Turn likelihoods into ranges: those that changed, and every `stride`th in turn.
+
+    Their prior is learned too, as the mean posterior of the sensors. So a radius that is wrong
+    for the whole site is corrected even for sensors that no target has yet passed.
+    """
+    field, choices = scene.field, scene.scratch.choices
+    votes, scale = field.range_votes, field.range_scale
+    for choice in range(RANGE_CHOICES):
+        votes[choice] = 0.0
+    turn = first
+    for index in range(len(scene.sensors)):
+        sensor, voting = scene.sensors[index], index == turn
+        if not (voting or sensor.taught):
+            continue
+        sensor.taught, turn = False, turn + stride * voting
+        total = mean = square = _f(0)
+        least = _f(1)
+        for choice in range(RANGE_CHOICES):
+            choices[choice] = sensor.range_likelihood[choice] * field.range_prior[choice]
+            total += choices[choice]
+            mean += choices[choice] * scale[choice]
+            square += choices[choice] * scale[choice] ** 2
+            least = min(least, sensor.range_likelihood[choice])
+        alive = max(total - choices[DEAD_CHOICE], 1e-30)
+        mean /= alive
+        sensor.alive, sensor.range = alive / total, mean * sensor.radius
+        doubt = max(square / alive - mean * mean, 0.0)
+        sensor.range_variance = doubt * sensor.radius**2
+        sensor.fade = sensor.radius * math.sqrt((_SOFTNESS * mean) ** 2 + _RANGE_WIDENING * doubt)
+        field.outreach = max(field.outreach, sensor.range + sensor.fade / 2 + sensor.outreach)
+        if voting and least < 0.1:
+            for choice in range(RANGE_CHOICES):
+                votes[choice] += choices[choice] / total
+    total = 0.0
+    for choice in range(RANGE_CHOICES):
+        votes[choice] += _START_VOTES / stride * field.range_start[choice]
+        total += votes[choice]
+    for choice in range(RANGE_CHOICES):
+        # A little blur keeps the prior from closing in on single choices.
+        below, above = max(choice - 1, 1), min(choice + 1, RANGE_CHOICES - 1)
+        blur = 0.0 if choice == DEAD_CHOICE else _PRIOR_BLUR
+        vote = votes[choice] + blur * (votes[below] + votes[above] - 2 * votes[choice])
+        field.range_prior[choice] += (vote / total - field.range_prior[choice]) / stride

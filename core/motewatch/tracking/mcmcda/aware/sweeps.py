@@ -1,0 +1,111 @@
+"""The passes that each scan makes over all tracks."""
+
+import math
+
+from motewatch.tracking.kernels import Array, inlined, kernel
+from motewatch.tracking.mcmcda.aware.chains import (
+    HOPELESS,
+    discard,
+    extend,
+    reach_back,
+    refit_chain,
+)
+from motewatch.tracking.mcmcda.aware.layout import Scene
+from motewatch.tracking.mcmcda.layout import NONE
+from motewatch.tracking.mcmcda.posterior import is_head
+
+# Tracks that are less likely than this are carried on, but not polished.
+_WORTH_POLISHING = 0.05
+# A report is refitted at least once in this many scans, since its neighbours change around it.
+_CROWDED_REFIT_SCANS = 3.0
+_LONE_REFIT_SCANS = 7.0
+_RECENT_SCANS = 1.0
+_CROWDED_ROUNDS = 2.0
+# A node is dropped once its presence is below this share of its track's.
+_ENDED = 0.003
+# A point is published if its target is likely, its spread in radii is small enough, and it has
+# this share of the usual number of sensors in range.
+_SHOWN_PRESENCE = 0.5
+_SHOWN_SPREAD = 0.4
+_SHOWN_OVERLAP = 0.3
+# The share of the doubt about the sensors' ranges that smoothing cannot average away.
+_RANGE_DOUBT = 0.5
+
+
+@inlined
+def _last(scene: Scene, index: int) -> int:
+    while scene.nodes[index].next != NONE:
+        index = scene.nodes[index].next
+    return index
+
+
+@kernel
+def advance_chains(scene: Scene) -> None:
+    """Carry every track that reached the last scan into the new one."""
+    newest = scene.model.newest
+    for sensor in range(len(scene.sensors)):
+        scene.free[newest % len(scene.free), sensor] = 1.0
+    for head in range(len(scene.nodes)):
+        if is_head(scene.nodes[head]):
+            last = _last(scene, head)
+            look, scan = scene.looks[last], scene.nodes[last].scan
+            lost = look.sxx + look.syy > 2 * scene.field.radius**2
+            extend(scene, head, newest if scan == newest - 1 and not lost else scan)
+            refit_chain(scene, head, 0)
+
+
+@kernel
+def polish_chains(scene: Scene, changed: Array) -> None:
+    """Refit what has gone stale. `changed[a]` says that late input altered the scan of age a."""
+    nodes, looks = scene.nodes, scene.looks
+    for index in range(len(nodes)):
+        if nodes[index].used and not nodes[index].frozen:
+            look, age = looks[index], scene.model.newest - nodes[index].scan
+            interval = int(_CROWDED_REFIT_SCANS if look.crowded else _LONE_REFIT_SCANS)
+            look.due |= age > 0 and (changed[age] or age % interval == 0)
+    for head in range(len(nodes)):
+        if is_head(nodes[head]):
+            likely = looks[head].presence > _WORTH_POLISHING
+            refit_chain(scene, reach_back(scene, head) if likely else head, int(_RECENT_SCANS))
+    for _ in range(int(_CROWDED_ROUNDS)):
+        for head in range(len(nodes)):
+            likely = is_head(nodes[head]) and looks[head].presence > _WORTH_POLISHING
+            if likely and looks[_last(scene, head)].crowded:
+                refit_chain(scene, head, int(_RECENT_SCANS))
+
+
+@kernel
+def review_chains(scene: Scene) -> None:
+    """Refit the tracks that association changed, drop the hopeless, and decide what to show."""
+    nodes, field = scene.nodes, scene.field
+    for head in range(len(nodes)):
+        if not is_head(nodes[head]):
+            continue
+        changed, index = False, head
+        while index != NONE:
+            changed |= scene.looks[index].relinked
+            scene.looks[index].relinked, index = False, nodes[index].next
+        if changed:
+            extend(scene, head, nodes[head].scan)
+            for _ in range(2):
+                refit_chain(scene, head, scene.model.window)
+        least = max(_ENDED * scene.looks[head].presence, math.exp(-HOPELESS))
+        index = head
+        while index != NONE:
+            look, coming = scene.looks[index], nodes[index].next
+            if not nodes[index].frozen:
+                scene.fits[index].visible = (
+                    look.presence > _SHOWN_PRESENCE
+                    and look.sxx + look.syy < 2 * (_SHOWN_SPREAD * field.radius) ** 2
+                    and look.overlap > _SHOWN_OVERLAP * field.overlap
+                )
+                scene.fits[index].doubt = _RANGE_DOUBT * look.range_doubt
+                if look.presence < least:
+                    discard(scene, index)
+            index = coming
+    for index in range(len(nodes)):
+        node = nodes[index]
+        if node.used and not node.frozen and node.next == NONE and node.previous == NONE:
+            discard(scene, index)
+        elif node.used:
+            node.track = index  # in some track, which is all that publishing asks
