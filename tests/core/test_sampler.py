@@ -24,6 +24,16 @@ FROZEN_COVARIANCE = np.array([[0.5, 0.1], [0.1, 0.4]])
 SAMPLES, THINNING = 150_000, 30
 TOLERANCE = 1.2  # times the distance that independent draws from the posterior itself show
 
+REVERSES = [
+    (moves.BIRTH, moves.DEATH),
+    (moves.SPLIT, moves.MERGE),
+    (moves.EXTENSION, moves.REDUCTION),
+    (moves.PREPEND, moves.TRIM),
+    *((move,) for move in (moves.UPDATE, moves.SWITCH, moves.REASSIGN, moves.HANDOVER)),
+]
+# The other moves undo most of what a wrong ratio in one of these does to the frequencies.
+MASKED = {moves.MERGE, moves.UPDATE, moves.SWITCH, moves.HANDOVER}
+
 
 class Problem:
     """Nine reports in five scans. With `frozen`, the first stands for a track's past."""
@@ -103,7 +113,7 @@ class Problem:
 @numba.njit
 def visits(nodes, model, plan, anchors, wrong_move, factor):
     """Run the chain. With `wrong_move` set, that move's proposal ratio is off by `factor`."""
-    seen = np.empty((SAMPLES, 9), np.int32)
+    seen, flow = np.empty((SAMPLES, 9), np.int32), np.zeros((moves.MOVE_COUNT, 3))
     for row in seen:
         if wrong_move < 0:
             sample(nodes, model, plan, anchors, np.int64(THINNING), wrong_move > 0)
@@ -112,16 +122,20 @@ def visits(nodes, model, plan, anchors, wrong_move, factor):
                 ratio = plan.ratio
                 if plan.move == wrong_move:
                     ratio = ratio * factor if factor else 1 / ratio
-                if moves.accepts(model, moves.improvement(nodes, model, plan), ratio):
+                change = moves.improvement(nodes, model, plan)
+                if moves.accepts(model, change, ratio):
+                    flow[plan.move, 0] += change
+                    flow[plan.move, 1] += change**2
+                    flow[plan.move, 2] += 1
                     commit(nodes, model, plan)
         for index in range(9):
             row[index] = nodes[index].next
-    return seen
+    return seen, flow
 
 
 def distance(problem, exact, wrong_move=-1, factor=1.0):
     """Return the total variation distance from the posterior, in units of sampling noise."""
-    counts = Counter(map(tuple, visits(*problem.chain(), wrong_move, factor).tolist()))
+    counts = Counter(map(tuple, visits(*problem.chain(), wrong_move, factor)[0].tolist()))
     assert set(counts) <= set(exact)
     chances = np.array(list(exact.values()))
     visited = np.array([counts[state] for state in exact])
@@ -148,9 +162,28 @@ def test_the_corruptible_chain_is_right_when_left_alone(solved):
     assert distance(*solved, moves.BIRTH, 1.0) < TOLERANCE
 
 
-@pytest.mark.parametrize("move", range(moves.MOVE_COUNT))
-def test_a_wrong_ratio_in_any_move_is_caught(solved, move):
+@pytest.mark.parametrize("move", sorted(set(range(moves.MOVE_COUNT)) - MASKED))
+def test_a_wrong_ratio_shows_in_the_visit_frequencies(solved, move):
     assert distance(*solved, move, 0.1) > TOLERANCE
+
+
+def imbalance(problem, wrong_move, factor):
+    """Return how far a move and its reverse fail to cancel, in score or in number, in sigmas."""
+    flow = visits(*problem.chain(), wrong_move, factor)[1]
+    assert (flow[:, 1] > 100).all()
+    totals = np.array([flow[list(pair)].sum(0) for pair in REVERSES])
+    surplus = np.array([flow[pair[0], 2] - flow[pair[-1], 2] for pair in REVERSES])
+    return (abs(np.array([totals[:, 0], surplus])) / np.sqrt(totals[:, 1:].T)).max()
+
+
+@pytest.mark.parametrize(("seed", "frozen"), [(1, False), (2, False), (3, True)])
+def test_each_move_is_in_detailed_balance_with_its_reverse(seed, frozen):
+    assert imbalance(Problem(seed, frozen), moves.BIRTH, 1.0) < 4
+
+
+@pytest.mark.parametrize("move", sorted(MASKED))
+def test_a_wrong_ratio_that_other_moves_mask_breaks_detailed_balance(move):
+    assert imbalance(Problem(seed=1), move, 0.1) > 4
 
 
 def test_a_ratio_turned_upside_down_is_caught(solved):

@@ -1,4 +1,4 @@
-"""`track`, `score` and `decode`, through the command's own entry point."""
+"""`track`, `learn`, `score` and `decode`, through the command's own entry point."""
 
 import csv
 import json
@@ -14,6 +14,7 @@ from support.service import MOTEWATCH
 
 import motewatch
 from motewatch import TrackPoint, TrackUpdate, Update
+from motewatch.tracking.learning import learn_sensors
 from motewatch_service.cli import main, track_job
 
 TRACK = "track site.toml trace.csv"
@@ -187,3 +188,40 @@ def test_progress_goes_to_a_terminal_while_tracks_go_down_a_pipe(folder):
         assert job.stdout.read() == b"time,track,x,y,vx,vy,sigma,sensor\n"
     assert b"Tracking" in shown
     assert job.returncode == 0
+
+
+@pytest.mark.parametrize("shape", ["radius", "inner_radius", "polygon"])
+def test_learn_writes_a_sensor_file_that_the_site_can_use(run, shape):
+    if shape != "radius":
+        rows = [f"{r['id']},{r['x']},{r['y']},4" for r in rows_of("sensors.csv")]
+        for n in range(64 if shape == "polygon" else 0):
+            x, y = n % 8 * 5, n // 8 * 5
+            corners = ((-7, -7), (7, -7), (7, 7), (-7, 7), (-7, -7))
+            ring = ", ".join(f"{x + dx} {y + dy}" for dx, dy in corners)
+            rows[n] = f'=s{n},{x},{y},"POLYGON (({ring}))"'
+        Path("sensors.csv").write_text("\n".join([f"id,x,y,{shape}", *rows]))
+    with Path("trace.csv").open("a") as file:
+        file.writelines(f"{scan},=s0,1\n" for scan in range(90))
+    assert "Stuck (1): '=s0'" in run("learn site.toml trace.csv -o learned.csv").err
+    assert all(row["id"].startswith("'=") for row in rows_of("learned.csv"))
+    stated = motewatch.load_site("site.toml")
+    Path("site.toml").write_text('name = "yard"\n[sensors]\nfile = "learned.csv"\n')
+    learned = motewatch.load_site("site.toml").sensors
+    assert learned == tuple(learn_sensors(stated, motewatch.read_trace("trace.csv")))
+    assert [*map(place, learned)] == [*map(place, stated.sensors)]
+    assert "'=s0' seems to be stuck" in run(f"{TRACK} -o out.csv").err
+    assert rows_of("out.csv")
+
+
+def place(sensor):
+    return sensor.id, sensor.x, sensor.y
+
+
+def test_learn_refuses_what_it_cannot_learn_from_and_writes_nothing(run, folder):
+    Path("strangers.csv").write_text("time,sensor\n1,nobody\n")
+    Path("points.toml").write_text('name = "points"\n[reports]\n')
+    before = contents(folder)
+    assert "strangers.csv: has too few" in run("learn site.toml strangers.csv", 2).err
+    assert "nothing to learn" in run("learn points.toml trace.csv", 2).err
+    assert "an input" in run("learn site.toml trace.csv -o sensors.csv", 2).err
+    assert contents(folder) == before

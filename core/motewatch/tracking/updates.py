@@ -64,12 +64,17 @@ class SensorFault(NamedTuple):
     sensor: str
     fault: Fault | None
 
+    def __str__(self) -> str:
+        verdict = f"seems to be {self.fault}, and is ignored" if self.fault else "works again"
+        return f"the sensor {self.sensor!r} {verdict}"
+
 
 class Update(NamedTuple):
     """Everything that changed in the scan at `time`. Tracks that it leaves out are unchanged.
 
     `degraded` says that there was more input than the tracker's limits on work allow.
     `unknown_sensors` names each sensor that the site lacks, the first time it is heard.
+    `faults` has each sensor that has just been found dead or stuck, or to work again.
     """
 
     time: float

@@ -17,7 +17,13 @@ app = typer.Typer(
 _PANELS: dict[str, list[Callable[..., None]]] = {
     "Run the service": [serving.demo, serving.run, serving.replay],
     "Run one role": [serving.gateway, serving.worker, serving.serve],
-    "Work on files": [offline.track, simulating.simulate, offline.score, offline.decode],
+    "Work on files": [
+        offline.track,
+        offline.learn,
+        simulating.simulate,
+        offline.score,
+        offline.decode,
+    ],
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:

@@ -1,4 +1,4 @@
-"""The commands that work on files alone: track, score and decode."""
+"""The commands that work on files alone: track, learn, score and decode."""
 
 import sys
 from pathlib import Path
@@ -52,6 +52,20 @@ def track(
     figures = job.run()
     if stats:
         print(json.dumps(figures._asdict()))
+
+
+def learn(
+    site: SiteFile,
+    trace: TraceFile,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="Where to write the sensor file.")
+    ] = Path("learned-sensors.csv"),
+    seed: Seed = 0,
+) -> None:
+    """Learn each sensor's range, rates and faults from a trace, as a sensor file for the site."""
+    from motewatch_service.cli.learn_job import run_learn
+
+    run_learn(site, trace, output, seed)
 
 
 def score(

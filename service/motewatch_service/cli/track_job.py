@@ -2,16 +2,12 @@
 
 import csv
 import math
-import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, NamedTuple, TypeVar
-
-from rich.console import Console
-from rich.progress import Progress
 
 from motewatch.errors import InputError
 from motewatch.tables import guard_text
@@ -27,6 +23,7 @@ from motewatch.tracking import (
 )
 from motewatch_service.cli.inputs import files_of_site, load_trackable_site, read_trace_for
 from motewatch_service.cli.outputs import check_outputs, open_output
+from motewatch_service.cli.terminal import progress_bar, say, say_compiling
 from motewatch_service.cli.track_plot import TrackPlot
 
 TRACK_COLUMNS = ("time", "track", "x", "y", "vx", "vy", "sigma", "sensor")
@@ -38,6 +35,8 @@ _COUNT_MEANINGS = {
     "unknown": "left out for coming from unknown sensors",
     "dropped": "left out for being over the tracker's limits, or dated far ahead",
 }
+
+_MAX_FAULT_LINES = 20
 
 _Result = TypeVar("_Result")
 
@@ -79,13 +78,13 @@ class TrackJob:
             trace = read_trace_for(site, self.trace_file)
             tracker = _TimedTracker(
                 create_tracker(
-                    site, seed=self.seed, evidence=bool(self.evidence), on_compile=_say_compiling
+                    site, seed=self.seed, evidence=bool(self.evidence), on_compile=say_compiling
                 )
             )
             plot = TrackPlot(site) if image else None
             writer = _Writer(self, tracks_file, evidence_file, plot)
             remarks = _Remarks()
-            with _progress_bar() as progress:
+            with progress_bar() as progress:
                 rows = progress.track(trace, description="Tracking")
                 for update in updates_of(tracker, rows, site.period):
                     writer.write(update)
@@ -146,7 +145,7 @@ class _Remarks:
     """Tells the user about input that the tracker did not simply take in."""
 
     def __init__(self) -> None:
-        self.scans = self._degraded_scans = 0
+        self.scans = self._degraded_scans = self._fault_changes = 0
         self._counts = Counts()
 
     def note(self, update: Update) -> None:
@@ -154,14 +153,20 @@ class _Remarks:
         self._degraded_scans += update.degraded
         self._counts = update.counts
         for sensor in update.unknown_sensors:
-            _say(f"The sensor {sensor!r} is not in the site file; its detections are left out.")
+            say(f"The sensor {sensor!r} is not in the site file; its detections are left out.")
+        for change in update.faults:
+            self._fault_changes += 1
+            if self._fault_changes <= _MAX_FAULT_LINES:
+                say(f"At {update.time} s, {change}.")
 
     def sum_up(self) -> None:
         for name, count in self._counts._asdict().items():
             if count:
-                _say(f"Detections {_COUNT_MEANINGS.get(name, name)}: {count:,}")
+                say(f"Detections {_COUNT_MEANINGS.get(name, name)}: {count:,}")
+        if self._fault_changes > _MAX_FAULT_LINES:
+            say(f"Changes in sensors' health: {self._fault_changes:,}. `learn` lists each fault.")
         if self._degraded_scans:
-            _say(f"Scans with more input than the tracker's limits: {self._degraded_scans:,}")
+            say(f"Scans with more input than the tracker's limits: {self._degraded_scans:,}")
 
 
 class _TimedTracker:
@@ -190,20 +195,3 @@ class _TimedTracker:
         result = call()
         self.seconds += time.perf_counter() - started
         return result
-
-
-def _progress_bar() -> Progress:
-    return Progress(
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-        disable=not sys.stderr.isatty(),
-    )
-
-
-def _say_compiling() -> None:
-    _say("Compiling the tracker. This takes about a minute, the first time only.")
-
-
-def _say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)

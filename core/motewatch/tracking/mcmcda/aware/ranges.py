@@ -98,7 +98,7 @@ def settle_ranges(scene: Scene, first: int, stride: int) -> None:
             mean += choices[choice] * scale[choice]
             square += choices[choice] * scale[choice] ** 2
             least = min(least, sensor.range_likelihood[choice])
-        alive = max(total - choices[DEAD_CHOICE], 1e-30)
+        alive = max(total - choices[DEAD_CHOICE], _f(1e-30))
         mean /= alive
         sensor.alive, sensor.range = alive / total, mean * sensor.radius
         doubt = max(square / alive - mean * mean, 0.0)

@@ -7,7 +7,7 @@ false alarm, so a person who stands still is not learned away.
 import math
 
 from motewatch.tracking.bits import FIRED, NO_DATA
-from motewatch.tracking.kernels import Record, inlined, kernel
+from motewatch.tracking.kernels import Array, Record, inlined, kernel
 from motewatch.tracking.mcmcda.aware.layout import (
     CONTEXTS,
     COVERED,
@@ -18,7 +18,12 @@ from motewatch.tracking.mcmcda.aware.layout import (
     UNCOVERED,
     Scene,
 )
-from motewatch.tracking.mcmcda.aware.sensing import STUCK_SCANS, bit_ratio, context_of
+from motewatch.tracking.mcmcda.aware.sensing import (
+    STUCK_SCANS,
+    bit_ratio,
+    context_of,
+    firing_chance,
+)
 
 # Observations of one kind that a rate rests on, at most.
 _SENSOR_MEMORY = 2000.0
@@ -119,3 +124,18 @@ def pool_rates(field: Record) -> None:
                 if seen > _SITE_MEMORY:
                     field.seen[covered, context] = _SITE_MEMORY
                     field.fired[covered, context] *= _SITE_MEMORY / seen
+
+
+@kernel
+def average_chances(sensors: Array, field: Record, chances: Array) -> None:
+    """Fill `chances[sensor, covered, newest bit]`, weighing each history by how common it is."""
+    for index in range(len(sensors)):
+        for covered in range(2):
+            for newest in range(2):
+                total = weights = 0.0
+                for context in range(newest, CONTEXTS, 2):
+                    weight = sensors[index].seen[covered, context]
+                    weight += (field.seen[covered, context] + 1) / (1 + 100 * len(sensors))
+                    total += weight * firing_chance(sensors[index], field, covered, context)
+                    weights += weight
+                chances[index, covered, newest] = total / weights

@@ -131,11 +131,11 @@ def weigh(scene: Scene, look: Record, scan: int, belief: Gaussian) -> tuple[floa
     # Each point stands for a small patch, which keeps a sharp likelihood from collapsing.
     patch = 1.5 / POINTS
     return math.log(ratio), (
-        x + mx,
-        y + my,
-        (1 - patch) * (mxx - mx * mx) + patch * xx,
-        (1 - patch) * (mxy - mx * my) + patch * xy,
-        (1 - patch) * (myy - my * my) + patch * yy,
+        x + float(mx),
+        y + float(my),
+        (1 - patch) * float(mxx - mx * mx) + patch * xx,
+        (1 - patch) * float(mxy - mx * my) + patch * xy,
+        (1 - patch) * float(myy - my * my) + patch * yy,
     )
 
 
