@@ -14,6 +14,7 @@ class Scenario:
 
     targets: float = 3.0  # mean number present
     initial_targets: int = 0  # already under way in the first scan
+    steady_targets: int = 0  # besides those, this many are well inside the site in every scan
     motion: Literal["wander", "erratic", "straight"] = "wander"  # erratic: stops, sharp turns
     pairs: float = 0.0  # share of arrivals that are two targets side by side
     appear_inside: float = 0.0  # share of arrivals that start in the middle, not at the rim

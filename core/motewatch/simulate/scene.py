@@ -1,12 +1,14 @@
 """Put walkers, sensors and a lossy radio together."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from motewatch.errors import InputError
+from motewatch.simulate.relay import relay
 from motewatch.simulate.scenario import Scenario
 from motewatch.simulate.sensing import BitSensors, PositionSensor
 from motewatch.simulate.walkers import Crowd
@@ -59,11 +61,13 @@ def _scans(site: Site, scenario: Scenario, seed: int) -> Iterator[SimulatedScan]
         else BitSensors(site, scenario, sensing)
     )
     crowd = Crowd(sensors.box, site.targets.max_speed, sensors.pair_gap, scenario, walking)
-    x0, y0, x1, y1 = sensors.core
+    plan_walk = partial(crowd.plan_walk, site.period)
+    relays = [relay(plan_walk, sensors.core) for _ in range(scenario.steady_targets)]
     under_way: list[Detection] = []
     for scan in count():
         time = round(scan * site.period, 6)
-        positions = np.array([(w.x, w.y) for w in crowd.walkers]).reshape(-1, 2)
+        walkers = crowd.walkers + [walker for steady in relays for walker in next(steady)]
+        positions = np.array([(w.x, w.y) for w in walkers]).reshape(-1, 2)
         for detection in sensors.observe(time, positions):
             if scenario.loss and radio.random() < scenario.loss:
                 continue
@@ -76,10 +80,8 @@ def _scans(site: Site, scenario: Scenario, seed: int) -> Iterator[SimulatedScan]
         arrived = [d for d in under_way if delivery_time(d) < end]
         del under_way[: len(arrived)]
         truth = [
-            TruthPoint(
-                time, str(w.id), round(w.x, 3), round(w.y, 3), x0 <= w.x <= x1 and y0 <= w.y <= y1
-            )
-            for w in crowd.walkers
+            TruthPoint(time, str(w.id), round(w.x, 3), round(w.y, 3), w.is_in(sensors.core))
+            for w in walkers
         ]
         yield SimulatedScan(time, arrived, truth)
         crowd.step(site.period)

@@ -29,6 +29,7 @@ class BitSensors:
         self._p_detect = np.array([s.p_detect for s in sensors])
         self._p_false = np.array([s.p_false for s in sensors])
         self._level = np.array([s.reporting == "level" for s in sensors])
+        self._hold = np.array([0.0 if self._pir else s.hold or 0.0 for s in sensors])
         self._hold_scans = np.zeros(count)
         if self._pir:
             self._radius *= random.uniform(0.7, 1.3, count)
@@ -36,7 +37,9 @@ class BitSensors:
             self._hold_scans = random.uniform(0, 2.5, count) / site.period
         order = random.permutation(count)
         dead, stuck = round(scenario.dead * count), round(scenario.stuck * count)
-        self._dead, self._stuck = order[:dead], order[dead : dead + stuck]
+        faults = np.array([s.fault for s in sensors], object)
+        faults[order[:dead]], faults[order[dead : dead + stuck]] = "dead", "stuck"
+        self._dead, self._stuck = faults == "dead", faults == "stuck"
         self._on_for, self._was_on = np.zeros(count), np.zeros(count, bool)
         self._reach = self._radius * (1.15 if self._pir else 1)
         self._tree = KDTree(self._centres)
@@ -74,7 +77,8 @@ class BitSensors:
     def observe(self, time: float, positions: Positions) -> list[Detection]:
         random, count = self._random, len(self._radius)
         chance = self._chance(positions)
-        fired = random.random(count) < np.maximum(chance, self._p_false)
+        unprompted = np.maximum(self._p_false, self._hold * self._was_on)
+        fired = random.random(count) < np.maximum(chance, unprompted)
         self._on_for -= 1
         if self._pir:
             bursts = np.where(chance > 0, 1, random.geometric(0.6, count))

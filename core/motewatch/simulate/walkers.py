@@ -1,7 +1,7 @@
 """Targets that cross a box."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,9 @@ class Walker:
     turn_rate: float = 0.0
     resting_seconds: float = 0.0
     beside: "Walker | None" = None
+
+    def is_in(self, box: Box) -> bool:
+        return box[0] <= self.x <= box[2] and box[1] <= self.y <= box[3]
 
 
 class Crowd:
@@ -50,8 +53,7 @@ class Crowd:
     def step(self, seconds: float) -> None:
         for walker in self.walkers:
             self._move(walker, seconds)
-        x0, y0, x1, y1 = self._box
-        gone = {w.id for w in self.walkers if not (x0 <= w.x <= x1 and y0 <= w.y <= y1)}
+        gone = {w.id for w in self.walkers if not w.is_in(self._box)}
         self.walkers = [w for w in self.walkers if w.id not in gone]
         for walker in self.walkers:
             if walker.beside and walker.beside.id in gone:
@@ -59,7 +61,24 @@ class Crowd:
         for _ in range(self._random.poisson(self._arrivals_per_second * seconds)):
             self._arrive(inside=self._random.random() < self._scenario.appear_inside)
 
+    def plan_walk(self, seconds: float) -> list[Walker]:
+        """Return a whole crossing, in steps of `seconds`, by a walker who is not in `walkers`."""
+        walker = self._newcomer(inside=False)
+        steps: list[Walker] = []
+        while not steps or walker.is_in(self._box):
+            steps.append(replace(walker))
+            self._move(walker, seconds)
+        return steps
+
     def _arrive(self, inside: bool) -> None:
+        self.walkers.append(leader := self._newcomer(inside))
+        if self._random.random() < self._scenario.pairs:
+            self._count += 1
+            companion = Walker(self._count, 0, 0, leader.heading, leader.speed, beside=leader)
+            self.walkers.append(companion)
+            self._move(companion, 0)
+
+    def _newcomer(self, inside: bool) -> Walker:
         random, (x0, y0, x1, y1) = self._random, self._box
         across, up = random.uniform(0.15, 0.85, 2)
         if not inside:
@@ -72,11 +91,7 @@ class Crowd:
         heading = math.atan2(y0 + aim_y * (y1 - y0) - y, x0 + aim_x * (x1 - x0) - x)
         speed = self._max_speed * random.uniform(0.35, 0.65)
         self._count += 1
-        self.walkers.append(leader := Walker(self._count, float(x), float(y), heading, speed))
-        if random.random() < self._scenario.pairs:
-            self._count += 1
-            self.walkers.append(Walker(self._count, 0, 0, heading, speed, beside=leader))
-            self._move(self.walkers[-1], 0)
+        return Walker(self._count, float(x), float(y), heading, speed)
 
     def _move(self, walker: Walker, seconds: float) -> None:
         random = self._random

@@ -1,18 +1,29 @@
 """The demo's source: an endless simulation, in real time."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from threading import Event
+from typing import TYPE_CHECKING
 
 from motewatch.site import Site
 from motewatch.traces import scan_end, scan_of
 from motewatch_gateway.stream import Batch, Link
+
+if TYPE_CHECKING:
+    from motewatch.simulate import SimulatedScan
 
 # The simulation starts this far in the past, so that the first view has tracks with trails.
 HEAD_START_SCANS = 12
 _SEED = 1
 # After a suspended machine wakes, the walk goes on from where it was, and the gap is an outage.
 _MAX_LAG_SECONDS = 60.0
+
+
+def demo_scans(site: Site) -> Iterator["SimulatedScan"]:
+    """Return the demo's scene: two people on the site at all times, and others passing by."""
+    from motewatch.simulate import Scenario, simulate
+
+    return simulate(site, Scenario(targets=1, initial_targets=1, steady_targets=2), _SEED)
 
 
 class SimulatedSource:
@@ -26,11 +37,9 @@ class SimulatedSource:
         self._first_scan, self.present = latest - HEAD_START_SCANS, (latest - 0.25) * site.period
 
     def run(self, emit: Callable[[Batch], None], stop: Event) -> None:
-        from motewatch.simulate import Scenario, simulate
-
         period, scan = self._site.period, self._first_scan
         link = Link("up", scan_end(scan - 1, period))
-        for simulated in simulate(self._site, Scenario(targets=4, initial_targets=3), _SEED):
+        for simulated in demo_scans(self._site):
             if time.time() - scan_end(scan, period) > _MAX_LAG_SECONDS:
                 scan = scan_of(time.time(), period)
             clock, shift = scan_end(scan, period), scan * period - simulated.time
