@@ -4,8 +4,10 @@ import codecs
 import csv
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from difflib import get_close_matches
 from pathlib import Path
 from typing import TextIO
 
@@ -13,6 +15,9 @@ from motewatch.errors import InputError
 
 MAX_LINE_CHARACTERS = 100_000
 _DELIMITERS = ",\t;"
+_DELIMITER_HINT = re.compile(r'"?sep=([,\t;])"?[,\t;]*\r?\n?')  # a first line that Excel reads
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
+_FLAGS = {"1": 1, "0": 0, "true": 1, "false": 0, "yes": 1, "no": 0, "on": 1, "off": 0}
 _UNDECODED = re.compile("[\udc80-\udcff]")
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -52,21 +57,24 @@ class Table:
 
     def __init__(self, lines: Iterator[str], path: Path) -> None:
         self.path = path
-        self._header_line = 0
+        self._header_line, delimiter = 0, ""
         for header in lines:
             self._header_line += 1
-            if header.strip(_DELIMITERS + " \r\n"):
+            if hint := _DELIMITER_HINT.fullmatch(header):
+                delimiter = hint[1]
+            elif header.strip(_DELIMITERS + " \r\n") and not _is_comment(header):
                 break
         else:
             raise InputError("is empty; it needs a header row", path)
-        delimiter = max(_DELIMITERS, key=header.count)
+        delimiter = delimiter or max(_DELIMITERS, key=header.count)
+        self._decimal_commas = delimiter == ";"
         names = next(csv.reader([header], delimiter=delimiter, skipinitialspace=True))
-        self.columns = [name.strip().lower() for name in names]
+        self.columns = [re.sub(r"[\s-]+", "_", name.strip().lower()) for name in names]
         while not self.columns[-1] and len(self.columns) > 1:
             self.columns.pop()
         self._reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-        for name in self.columns:
-            if name and self.columns.count(name) > 1:
+        for name, count in Counter(self.columns).items():
+            if name and count > 1:
                 raise self.error(f"the column {name!r} appears twice")
 
     @property
@@ -88,9 +96,34 @@ class Table:
     def find(self, name: str) -> int | None:
         return self.columns.index(name) if name in self.columns else None
 
+    def refuse_misspelt(self, *names: str) -> None:
+        """Refuse a column that is nearly one of `names`, which would silently take its default.
+
+        Any other column is the user's own, and is ignored.
+        """
+        absent = [name for name in names if name not in self.columns]
+        for column in self.columns:
+            if column not in names and (near := get_close_matches(column, absent, 1, 0.8)):
+                raise self.error(f"unknown column {column!r}; did you mean {near[0]!r}?")
+
+    def numeral(self, cell: str) -> str:
+        """Respell a number for `float`: a typeset minus, and a decimal comma among semicolons."""
+        cell = cell.replace("\N{MINUS SIGN}", "-")
+        if self._decimal_commas and _DECIMAL_COMMA.fullmatch(cell):
+            return cell.replace(",", ".")
+        return cell
+
+    def flag(self, cell: str, column: str) -> int:
+        if (bit := _FLAGS.get(cell.lower())) is not None:
+            return bit
+        with suppress(ValueError):
+            if (value := float(self.numeral(cell))) in (0, 1):
+                return int(value)
+        raise self.error(f"{column} must be 1 or 0, not {cell[:40]!r}")
+
     def number(self, cell: str, column: str) -> float:
         try:
-            value = float(cell)
+            value = float(self.numeral(cell))
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
@@ -106,9 +139,14 @@ class Table:
                     continue
                 if any(cells[width:]):
                     raise self.error(f"has {len(cells)} cells, but the header has {width}")
-                yield cells + [""] * (width - len(cells))
+                yield cells[:width] + [""] * (width - len(cells))
         except csv.Error as error:
             raise self.error(f"is not valid CSV: {error}") from None
+
+
+def _is_comment(line: str) -> bool:
+    """A header may start with a column of row numbers that is named just "#"."""
+    return line.startswith("#") and not re.match(r"#[,\t;]+[^,\t;\s]", line)
 
 
 @contextmanager

@@ -9,10 +9,8 @@ import numpy as np
 
 from motewatch.errors import InputError
 from motewatch.scoring.sampling import Floats
-from motewatch.tables import Table, open_table, plain_text
-from motewatch.traces import parse_time
-
-_FLAGS = {"1": 1.0, "0": 0.0, "1.0": 1.0, "0.0": 0.0, "true": 1.0, "false": 0.0}
+from motewatch.tables import open_table, plain_text
+from motewatch.traces.reading import time_in
 
 
 def read_truth(path: str | PathLike[str]) -> dict[str, Floats]:
@@ -29,33 +27,20 @@ def _read_paths(path: Path, label: str) -> dict[str, Floats]:
     numbers: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
     with open_table(path) as table:
         time_at, name_at, x_at, y_at = table.require("time", label, "x", "y")
-        scored_at = table.find("scored")
+        scored_at = table.find("scored") if label == "target" else None
         for cells in table:
             if not cells[name_at]:
                 raise table.error(f"{label} is empty")
             numbers[plain_text(cells[name_at])].extend(
                 (
-                    _time(table, cells[time_at]),
+                    time_in(table, cells[time_at], "time"),
                     table.number(cells[x_at], "x"),
                     table.number(cells[y_at], "y"),
-                    1.0 if scored_at is None else _flag(table, cells[scored_at]),
+                    1.0 if scored_at is None else table.flag(cells[scored_at], "scored"),
                     table.line,
                 )
             )
     return {name: _in_order(flat, f"{label} {name!r}", path) for name, flat in numbers.items()}
-
-
-def _time(table: Table, cell: str) -> float:
-    try:
-        return parse_time(cell)
-    except ValueError as error:
-        raise table.error(f"time {error}") from None
-
-
-def _flag(table: Table, cell: str) -> float:
-    if cell.lower() not in _FLAGS:
-        raise table.error(f"scored must be 1 or 0, not {cell[:40]!r}")
-    return _FLAGS[cell.lower()]
 
 
 def _in_order(flat: "array[float]", owner: str, path: Path) -> Floats:

@@ -96,8 +96,12 @@ class _SiteFile:
     def _beside(self, name: Any, keys: KeyPath) -> Path:
         if not isinstance(name, str):
             raise self.error(keys, f"{keys[-1]} must be a file name in quotes")
-        if not (path := self.path.parent / name).is_file():
-            raise self.error(keys, f"there is no file {path}")
+        path = self.path.parent / name
+        try:
+            if not path.is_file():
+                raise self.error(keys, f"there is no file {path}")
+        except OSError as error:
+            raise self.error(keys, f"{path} cannot be read: {error.strerror}") from None
         return path
 
     def _sensors(self, table: dict[str, Any], tracker: Any) -> dict[str, model.Sensor]:

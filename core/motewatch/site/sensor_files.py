@@ -1,7 +1,6 @@
 """The CSV files beside a site file: its sensors and the edges between them."""
 
-from collections.abc import Collection, Mapping
-from difflib import get_close_matches
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,15 @@ from pydantic import ValidationError
 from motewatch.errors import InputError
 from motewatch.site.model import MAX_SENSORS, Edge, Sensor
 from motewatch.site.problems import first_problem
-from motewatch.tables import open_table, plain_text
+from motewatch.tables import Table, open_table, plain_text
+
+# How each column that holds no number is spelt for the model.
+_TEXT_COLUMNS: dict[str, Callable[[str], str]] = {
+    "id": str,
+    "polygon": str,
+    "reporting": str.lower,
+    "fault": str.lower,
+}
 
 
 class SensorList:
@@ -42,19 +49,22 @@ class SensorList:
     def read(self, path: Path) -> None:
         with open_table(path) as table:
             table.require("id")
-            absent = set(Sensor.model_fields) - set(table.columns)
-            for name in set(table.columns) - set(Sensor.model_fields):
-                # Other columns are the user's own notes, but a misspelt figure must not pass.
-                if near := get_close_matches(name, absent, n=1, cutoff=0.8):
-                    raise table.error(f"unknown column {name!r}; did you mean {near[0]!r}?")
+            table.refuse_misspelt(*Sensor.model_fields)
             for cells in table:
-                named = zip(table.columns, cells, strict=True)
                 try:
-                    self.add({k: plain_text(v) for k, v in named if v and k in Sensor.model_fields})
+                    self.add(_given_in_row(table, cells))
                 except InputError as error:
                     raise table.error(error.cause) from None
         if not self.by_id:
             raise InputError("lists no sensors", path)
+
+
+def _given_in_row(table: Table, cells: list[str]) -> dict[str, str]:
+    return {
+        name: _TEXT_COLUMNS.get(name, table.numeral)(plain_text(cell))
+        for name, cell in zip(table.columns, cells, strict=True)
+        if cell and name in Sensor.model_fields
+    }
 
 
 def _polygon(given: Any) -> tuple[list[tuple[float, ...]], tuple[float, float]]:
@@ -79,16 +89,12 @@ def read_edges(path: Path, sensor_ids: Collection[str]) -> list[Edge]:
     edges = []
     with open_table(path) as table:
         columns, one_way = table.require("from", "to"), table.find("one_way")
+        table.refuse_misspelt("one_way")
         for cells in table:
             start, end = (plain_text(cells[column]) for column in columns)
             for name in (start, end):
                 if name not in sensor_ids:
                     raise table.error(f"the site has no sensor {name!r}")
-            flag = "" if one_way is None else cells[one_way]
-            try:
-                edges.append(
-                    Edge.model_validate({"start": start, "end": end, "one_way": flag or False})
-                )
-            except ValidationError as error:
-                raise table.error(first_problem(error)[1]) from None
+            flag = 0 if one_way is None else table.flag(cells[one_way] or "0", "one_way")
+            edges.append(Edge(start=start, end=end, one_way=bool(flag)))
     return edges

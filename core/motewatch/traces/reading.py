@@ -11,7 +11,6 @@ from motewatch.tables import Table, open_table, plain_text
 from motewatch.traces.rows import MAX_TIME_SECONDS, Detection, OutageMark, Row, delivery_time
 from motewatch.traces.sorting import sort_rows
 
-_BITS = {"1": 1, "0": 0, "1.0": 1, "0.0": 0, "true": 1, "false": 0}
 _MARKS = {"down": True, "up": False}
 
 
@@ -79,21 +78,21 @@ def _holds_positions(table: Table) -> bool:
 def _parse(table: Table) -> Iterator[Row]:
     positions = _holds_positions(table)
     time_at, *place_at = table.require("time", *(("x", "y") if positions else ("sensor",)))
+    table.refuse_misspelt("value", "arrival")
     value_at, arrival_at, tag_at, strength_at = map(
         table.find, ("value", "arrival", "tag", "strength")
     )
     for cells in table:
-        time = _time(table, cells[time_at], "time")
+        time = time_in(table, cells[time_at], "time")
         arrival = tag = strength = x = y = None
         if arrival_at is not None and cells[arrival_at]:
-            arrival = _time(table, cells[arrival_at], "arrival")
+            arrival = time_in(table, cells[arrival_at], "arrival")
         sensor = "" if positions else _text(table, cells[place_at[0]], "sensor")
-        word = "1" if value_at is None else cells[value_at].lower()
-        if word in _MARKS:
-            yield OutageMark(time, _MARKS[word], sensor, arrival)
+        word = "1" if value_at is None else cells[value_at]
+        if (down := _MARKS.get(word.lower())) is not None:
+            yield OutageMark(time, down, sensor, arrival)
             continue
-        if word not in _BITS:
-            raise table.error(f"value must be 1 or 0, not {word[:40]!r}")
+        value = table.flag(word, "value")
         if positions:
             x, y = table.number(cells[place_at[0]], "x"), table.number(cells[place_at[1]], "y")
         elif not sensor:
@@ -102,12 +101,12 @@ def _parse(table: Table) -> Iterator[Row]:
             tag = _text(table, cells[tag_at], "tag")
         if strength_at is not None and cells[strength_at]:
             strength = table.number(cells[strength_at], "strength")
-        yield Detection(time, sensor, _BITS[word], arrival, tag, strength, x, y)
+        yield Detection(time, sensor, value, arrival, tag, strength, x, y)
 
 
-def _time(table: Table, cell: str, column: str) -> float:
+def time_in(table: Table, cell: str, column: str) -> float:
     try:
-        return parse_time(cell)
+        return parse_time(table.numeral(cell))
     except ValueError as error:
         raise table.error(f"{column} {error}") from None
 

@@ -15,7 +15,8 @@ POSITION_COLUMNS = ("time", "x", "y", "value", "arrival", "tag", "strength")
 def trace_lines(rows: Iterable[Row], columns: Sequence[str] = BIT_COLUMNS) -> Iterator[str]:
     """Yield a header and then a line per row. Numbers read back exactly."""
     buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
+    # The writer quotes a cell for the characters of its own line end, so that must have both.
+    writer = csv.writer(buffer, lineterminator="\r\n")
     yield ",".join(columns) + "\n"
     for row in rows:
         cells = row._asdict()
@@ -24,7 +25,7 @@ def trace_lines(rows: Iterable[Row], columns: Sequence[str] = BIT_COLUMNS) -> It
         writer.writerow(
             guard_text(cell) if isinstance(cell, str) else cell for cell in map(cells.get, columns)
         )
-        yield buffer.getvalue()
+        yield buffer.getvalue()[:-2] + "\n"
         buffer.seek(0)
         buffer.truncate()
 

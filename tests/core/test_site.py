@@ -1,0 +1,168 @@
+"""The site file, and the sensor and edge files that it names."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from motewatch import InputError, load_site
+from motewatch.site import Edge, model
+
+SITE = 'name = "yard"\n\n[sensors]\nfile = "sensors.csv"\nradius = 8\n'
+GRAPH = SITE + '[graph]\nedges = "edges.csv"\n'
+INLINE = 'name = "yard"\n[sensors]\nlist = [\n  { id = 1, x = 0, y = 0 },\n  %s,\n]\n'
+SENSORS = "id,x,y\na,0,0\nb,5,0\n"
+MANUAL = Path(__file__).parents[2] / "docs" / "site-file.md"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(site=SITE, sensors=SENSORS, edges="from,to\n", **options):
+        for name, text in (("site.toml", site), ("sensors.csv", sensors), ("edges.csv", edges)):
+            (tmp_path / name).write_text(text, encoding="utf-8", newline="")
+        return load_site(tmp_path / "site.toml", **options)
+
+    return load
+
+
+def refusal(load, *files, **named_files):
+    with pytest.raises(InputError) as caught:
+        load(*files, **named_files)
+    return caught.value.file.name, caught.value.line, caught.value.cause
+
+
+def test_a_cell_overrides_the_site_which_overrides_the_default(load):
+    a, b = load(sensors="id,x,y,radius,p_detect,room\n007,1,2,,,hall\nb,3,4,2.5,0.6,\n").sensors
+    assert (a.id, a.x, a.y, a.radius, a.p_detect) == ("007", 1, 2, 8, 0.8)
+    assert (b.radius, b.p_detect) == (2.5, 0.6)
+
+
+def test_files_from_a_european_spreadsheet_and_a_windows_editor(load):
+    sensors = "\ufeffID;X;Y;P detect;Reporting;\r\n1,5;0,5;-2;0,75;LEVEL;\r\n"
+    (sensor,) = load("\ufeff" + SITE.replace("\n", "\r\n"), sensors).sensors
+    assert (sensor.id, sensor.x, sensor.y) == ("1,5", 0.5, -2)
+    assert (sensor.p_detect, sensor.reporting) == (0.75, "level")
+
+
+def test_defaults_follow_the_tracker_and_the_inner_radius(load):
+    assert load().sensors[0].p_false == 0.05
+    assert load(tracker="occam").sensors[0].p_false == 0
+    assert load(SITE + "p_false = 0.1\n", tracker="occam").sensors[0].p_false == 0.1
+    assert load(SITE + "inner_radius = 4\n").sensors[0].p_detect == 0.5
+    assert load(SITE + "inner_radius = 4\np_detect = 0.9\n").sensors[0].p_detect == 0.9
+
+
+def test_a_polygon_is_corners_or_wkt_and_its_centre_is_the_default_position(load):
+    numbered, inline = load(INLINE % '{ id = "p", polygon = [[0, 0], [6, 0], [0, 3]] }').sensors
+    (listed,) = load(sensors='id,polygon\np,"POLYGON ((0 0, 6 0, 0 3, 0 0))"\n').sensors
+    assert numbered.id == "1"
+    for sensor in (inline, listed):
+        assert (sensor.polygon, sensor.x, sensor.y) == (((0, 0), (6, 0), (0, 3)), 2, 1)
+
+
+def test_learned_figures_are_optional(load):
+    a, b = load(SITE + "hold = 0.2\n", "id,hold,fault,radius_error\na,,,\nb,0,Dead,0.4\n").sensors
+    assert (a.hold, a.fault, a.radius_error) == (0.2, None, None)
+    assert (b.hold, b.fault, b.radius_error) == (0, "dead", 0.4)
+
+
+def test_edges_go_both_ways_unless_marked(load):
+    site = load(GRAPH, edges="From,To,One way\na,b,\nb,a,yes\n")
+    assert site.graph.edges == (Edge(start="a", end="b"), Edge(start="b", end="a", one_way=True))
+
+
+@pytest.mark.parametrize(
+    ("site", "line", "cause"),
+    [
+        (SITE + "raduis = 3\n", 6, "unknown key 'raduis'; did you mean 'radius'?"),
+        (SITE + "period = 2\n", 6, "'period' belongs at the top"),
+        ("max_speed = 2\n" + SITE, 1, "'max_speed' belongs under [targets]"),
+        (SITE + "[target]\n", 6, "did you mean 'targets'?"),
+        ("targets = 3\n" + SITE, 1, "targets must be a table"),
+        (SITE + "p_detect = 80\n", 6, "p_detect should be less than or equal to 1, not 80"),
+        (SITE + "[targets]\nmax_speed = nan\n", 7, "max_speed should be a finite number"),
+        ("\nperiod = 0\n" + SITE, 2, "period should be greater than or equal to 0.01"),
+        (SITE + "p_false = 0,1\n", 6, "is not valid TOML"),
+        (SITE.replace("yard", "a/b"), 1, "name must be up to 64 letters"),
+        (SITE.replace('name = "yard"', ""), None, "name is required"),
+        ('name = "yard"\n', None, "needs either [sensors] or [reports]"),
+        (SITE + "[reports]\n", 6, "needs either [sensors] or [reports]"),
+        (SITE + "list = []\n", 3, "needs either a file or a list"),
+        (SITE.replace("sensors.csv", "absent.csv"), 4, "there is no file"),
+        pytest.param(SITE.replace("sensors.csv", "a" * 300), 4, "cannot be read", id="long"),
+        ('name = "r"\n[reports]\nbounds = [0, 0, 0, 5]\n', 3, "with x0 < x1"),
+        ('name = "r"\n[reports]\nbounds = [0, 0, 5]\n', 3, "bounds has too few items"),
+        (INLINE % '{ id = "1" }', 5, "the sensor id '1' appears twice"),
+        (INLINE % "{ id = 2, radios = 1 }", 5, "did you mean 'radius'?"),
+        (INLINE % "{ id = 2, polygon = [[0, 0], [1, 1]] }", 5, "three or more"),
+        ('name = "y"\n[[sensors.list]]\nid = 1\n[[sensors.list]]\nx = 1\n', 4, "id is required"),
+    ],
+)
+def test_a_mistake_in_the_site_file_is_named_with_its_line(load, site, line, cause):
+    *place, said = refusal(load, site)
+    assert place == ["site.toml", line]
+    assert cause in said
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "line", "cause"),
+    [
+        ("sensors", "id,x,y\n", None, "lists no sensors"),
+        ("sensors", "id,x,y,raduis\n", 1, "did you mean 'radius'?"),
+        ("sensors", SENSORS + "a,1,1\n", 4, "appears twice"),
+        ("sensors", SENSORS + ",1,1\n", 4, "id is required"),
+        ("sensors", SENSORS + "c,1,\n", 4, "x and y must be given together"),
+        ("sensors", SENSORS + "c,1,N/A\n", 4, "y should be a valid number, not 'N/A'"),
+        ("sensors", "id,inner_radius\na,9\n", 2, "inner_radius needs a radius"),
+        ("sensors", "id,p_false\na,0.9\n", 2, "must be below p_detect"),
+        ("sensors", 'id,polygon\na,"POLYGON ((0 0, 2 2, 2 0, 0 2, 0 0))"\n', 2, "not a simple"),
+        ("sensors", "id,hold\na,1\n", 2, "hold should be less than 1"),
+        ("sensors", "id,fault\na,ok\n", 2, "fault should be 'dead' or 'stuck'"),
+        ("edges", "from,to\na,b\na,c\n", 3, "the site has no sensor 'c'"),
+        ("edges", "from,to,oneway\na,b,1\n", 1, "did you mean 'one_way'?"),
+        ("edges", "from,to,one_way\na,b,maybe\n", 2, "one_way must be 1 or 0"),
+    ],
+)
+def test_a_mistake_in_a_named_file_is_named_with_its_line(load, name, text, line, cause):
+    *place, said = refusal(load, GRAPH, **{name: text})
+    assert place == [f"{name}.csv", line]
+    assert cause in said
+
+
+def test_any_value_under_any_key_loads_or_is_refused_at_a_line(load):
+    values = ["-1", "1e999", "true", '""', '"a"', "[]", "[[1]]", "[{}]", "{ a = 1 }", "2024-01-01"]
+    tables = {
+        "sensors": ["file", "list", *model.SensorFigures.model_fields],
+        "graph": model.Graph.model_fields,
+        "targets": model.Targets.model_fields,
+        "gateway": model.Gateway.model_fields,
+        "mcmcda": model.Mcmcda.model_fields,
+    }
+    sound = {"name": '"yard"', "sensors.file": '"sensors.csv"', "graph.edges": '"edges.csv"'}
+    keys = ["name", "tracker", "period", *(f"{t}.{k}" for t, ks in tables.items() for k in ks)]
+    sites = [
+        "".join(f"{k} = {v}\n" for k, v in (sound | {key: value}).items())
+        for key in keys
+        for value in values
+    ]
+    sites += [
+        INLINE % f"{{ id = 2, {k} = {v} }}" for k in model.Sensor.model_fields for v in values
+    ]
+    lines = []
+    for site in sites:
+        try:
+            load(site)
+        except InputError as error:
+            lines.append(error.line)
+    assert len(sites) / 2 < len(lines) < len(sites)
+    assert None not in lines
+
+
+def test_the_manual_names_every_key_and_its_examples_load(load):
+    manual = MANUAL.read_text(encoding="utf-8")
+    tables = model.Site, model.Sensor, model.Reports, model.Graph, model.Targets
+    keys = {key for table in (*tables, model.Gateway, model.Mcmcda) for key in table.model_fields}
+    assert keys <= set(re.findall(r"`\[?(\w+)\]?`", manual))
+    (sensors,) = re.findall(r"```csv\n(.*?)```", manual, re.DOTALL)
+    sites = [load(text, sensors) for text in re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)]
+    assert [len(site.sensors) for site in sites] == [3, 2]
