@@ -1,6 +1,7 @@
-"""How close the tracker comes to the truth on one simulated case."""
+"""How close the tracker comes to the truth on one case."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from motewatch import Site
 from motewatch.scoring import Score, score_paths
 from motewatch.scoring.sampling import ScanGrid, as_path, sample
 from motewatch.site.model import Mcmcda
+from motewatch.traces import Row
 
 # The radius, in standard deviations, of the circle that holds 95% of a round Gaussian.
 SIGMAS_FOR_95_PERCENT = math.sqrt(-2 * math.log(0.05))
@@ -20,7 +22,7 @@ SIGMAS_FOR_95_PERCENT = math.sqrt(-2 * math.log(0.05))
 
 @dataclass(frozen=True)
 class Accuracy:
-    """One run's figures. Those that need a truth are NaN for a case that has no targets.
+    """One run's figures. GOSPA and coverage are NaN for a case that has no targets.
 
     `live` scores each scan's estimates as first published, and `final` the revised tracks.
     Coverage is the share of scored true positions that lie inside the published 95% region, among
@@ -39,14 +41,20 @@ class Accuracy:
 def measure(case: Case, seed: int, *, fusion: str | None = None) -> Accuracy:
     """Simulate a case from `seed`, and track it on the defaults or with the named fusion."""
     site, rows, truth = case.build(seed)
+    return measure_rows(site, rows, truth, case.cutoff, fusion=fusion)
+
+
+def measure_rows(
+    site: Site, rows: Iterable[Row], truth: Paths, cutoff: float, *, fusion: str | None = None
+) -> Accuracy:
     run = run_tracker(_with_fusion(site, fusion) if fusion else site, rows)
     return Accuracy(
-        live=score(truth, run.live, case.cutoff),
-        final=score(truth, run.final, case.cutoff),
+        live=score(truth, run.live, cutoff),
+        final=score(truth, run.final, cutoff),
         live_tracks=len(run.live),
         final_tracks=len(run.final),
-        live_coverage=coverage(truth, run.live, case.cutoff),
-        final_coverage=coverage(truth, run.final, case.cutoff),
+        live_coverage=coverage(truth, run.live, cutoff),
+        final_coverage=coverage(truth, run.final, cutoff),
         ms_per_scan=1000 * run.seconds_per_scan,
     )
 

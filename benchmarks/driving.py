@@ -1,9 +1,11 @@
 """Drive a tracker through a trace as `motewatch track` does, and time it scan by scan."""
 
+import gc
 import math
 import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from time import perf_counter
 
@@ -37,18 +39,29 @@ def compiled_tracker(site: Site, seed: int = 0) -> Tracker:
 
 def run_tracker(site: Site, rows: Iterable[Row], seed: int = 0) -> Run:
     tracker, collector, scan_seconds = compiled_tracker(site, seed), _Collector(), []
-    for delivery in deliveries(rows, site.period):
+    with _older_objects_frozen():
+        for delivery in deliveries(rows, site.period):
+            started = perf_counter()
+            tracker.feed(delivery.rows)
+            updates = tracker.advance(delivery.clock)
+            scan_seconds.append(perf_counter() - started)
+            collector.add(updates)
         started = perf_counter()
-        tracker.feed(delivery.rows)
-        updates = tracker.advance(delivery.clock)
-        scan_seconds.append(perf_counter() - started)
-        collector.add(updates)
-    started = perf_counter()
-    updates = tracker.finish()
-    finish_seconds = perf_counter() - started
+        updates = tracker.finish()
+        finish_seconds = perf_counter() - started
     collector.add(updates)
     live = {name: _as_path(points) for name, points in collector.live.items()}
     return Run(live, collector.final, scan_seconds, finish_seconds)
+
+
+@contextmanager
+def _older_objects_frozen() -> Iterator[None]:
+    """Keep the garbage collector off the whole trace and the compiler's leftovers."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 class _Collector:

@@ -1,0 +1,141 @@
+"""Measure motewatch, and print the figures as Markdown tables beside their targets."""
+
+import argparse
+import math
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from fnmatch import fnmatch
+from functools import partial
+from pathlib import Path
+
+from benchmarks.cases import CASES
+from benchmarks.memory import measure_memory
+from benchmarks.peers.comparison import compare_with_peers
+from benchmarks.recordings import FIRST_SEED, Recording, read_folder, simulated, stand_in
+from benchmarks.report import hardware
+from benchmarks.speed import measure_speed
+from benchmarks.start import measure_start
+from benchmarks.survey import FUSION_CASES, survey_accuracy
+from motewatch import InputError
+
+PARTS = ("accuracy", "peers", "speed", "memory", "start")
+_STAND_INS = {"points": "points-clutter", "field": "field-paper", "large": "field-large"}
+
+
+def _positive(text: str) -> int:
+    if not (text.isdecimal() and int(text)):
+        raise argparse.ArgumentTypeError(f"must be a whole number above 0, not {text!r}")
+    return int(text)
+
+
+def _read_options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    add = parser.add_argument
+    add("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
+    add("--cases", nargs="+", default=["*"], metavar="PATTERN", help="the cases for accuracy")
+    add("--seeds", type=_positive, default=3, metavar="N", help="seeds a case (default: 3)")
+    add("--scans", type=_positive, metavar="N", help="cut every run short, for a quick check")
+    add("--plot", type=Path, metavar="FILE.png", help="draw the accuracy and peers parts")
+    folders = parser.add_argument_group(
+        "data from files", "A folder holds site.toml, trace.csv and, to be scored, truth.csv."
+    )
+    folders.add_argument(
+        "--folders", nargs="+", type=Path, metavar="FOLDER", help="in place of --cases"
+    )
+    folders.add_argument("--cutoff", type=float, metavar="METRES", help="for scoring folders")
+    for option, name in _STAND_INS.items():
+        folders.add_argument(f"--{option}", type=Path, metavar="FOLDER", help=f"in place of {name}")
+    options = parser.parse_args()
+    options.parts = set(options.parts or (["accuracy"] if options.folders else PARTS))
+    options.cases = [name for name in CASES if any(fnmatch(name, p) for p in options.cases)]
+    if unknown := options.parts - set(PARTS):
+        parser.error(f"there is no part {min(unknown)!r}; choose from {', '.join(PARTS)}")
+    if not options.cases:
+        parser.error(f"--cases matches none of {', '.join(CASES)}")
+    if options.cutoff is not None and not 0 < options.cutoff < math.inf:
+        parser.error("--cutoff must be a number of metres above 0")
+    if options.folders:
+        options.cases = [folder.resolve().name for folder in options.folders]
+        if len(set(options.cases)) < len(options.cases):
+            parser.error("--folders needs folders with different names")
+    if options.plot:
+        has_fusion = "accuracy" in options.parts and set(FUSION_CASES) & set(options.cases)
+        if not (has_fusion or "peers" in options.parts):
+            parser.error(f"--plot needs peers, or accuracy on one of {', '.join(FUSION_CASES)}")
+        if options.plot.suffix.lower() != ".png" or not options.plot.parent.is_dir():
+            parser.error("--plot needs a name that ends in .png, in a folder that exists")
+    return options
+
+
+@contextmanager
+def _on_one_core() -> Iterator[None]:
+    """Keep this process and those that it starts on one core, where the system allows it."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def _cases_to_survey(options: argparse.Namespace) -> tuple[dict[str, Iterable[Recording]], str]:
+    """Return each case's recordings, and where they are from. Simulations are made when used."""
+    if options.folders:
+        read = {
+            folder.resolve().name: read_folder(folder, options.scans, options.cutoff)
+            for folder in options.folders
+        }
+        return {name: [recording] for name, recording in read.items()}, "from files"
+    seeds = range(FIRST_SEED, FIRST_SEED + options.seeds)
+    cases: dict[str, Iterable[Recording]] = {
+        name: map(partial(simulated, name, max_scans=options.scans), seeds)
+        for name in options.cases
+    }
+    over = f"mean over seeds {seeds[0]} to {seeds[-1]}" if seeds[1:] else f"seed {seeds[0]}"
+    return cases, f"simulated, {over}"
+
+
+def _run(options: argparse.Namespace) -> None:
+    # Folders are read first, so that a bad one is reported before the long work.
+    cases, origin = _cases_to_survey(options)
+    stand_ins = {
+        option: stand_in(name, folder, options.scans, options.cutoff)
+        for option, name in _STAND_INS.items()
+        if (folder := getattr(options, option))
+    }
+
+    def recording(option: str) -> Recording:
+        return stand_ins.get(option) or simulated(_STAND_INS[option], FIRST_SEED, options.scans)
+
+    print(f"Hardware: {hardware()}.", flush=True)
+    if options.scans:
+        print(f"\nRuns are cut to {options.scans:,} scans, so the verdicts are only a guide.")
+    survey = comparison = None
+    with _on_one_core():
+        if "accuracy" in options.parts:
+            survey = survey_accuracy(cases, origin)
+        if "peers" in options.parts:
+            comparison = compare_with_peers(recording("points"))
+        if "speed" in options.parts:
+            measure_speed(recording("points"), recording("field"), recording("large"))
+    if options.plot:
+        from benchmarks.plot import save_plot
+
+        save_plot(options.plot, survey, comparison)
+    if "memory" in options.parts:
+        measure_memory(options.large, options.scans)
+    if "start" in options.parts:
+        measure_start()
+
+
+if __name__ == "__main__":
+    try:
+        _run(_read_options())
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

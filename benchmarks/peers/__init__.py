@@ -1,0 +1,1 @@
+"""Other trackers on the same position reports, each in a virtual environment of its own."""
