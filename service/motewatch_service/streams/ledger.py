@@ -159,7 +159,7 @@ class Ledger:
             result.generation,
             int(result.finished),
             results.FORMAT,
-            b"" if result.empty else to_json(result, inf_nan_mode="null"),
+            b"" if result.empty else to_json(result, inf_nan_mode="null", fallback=list),
             *saved,
         )
 
