@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 
@@ -36,8 +36,8 @@ def squares() -> Site:
     """The field, with a square 12 m wide for each sensor to watch."""
     corners = ((-6, -6), (6, -6), (6, 6), (-6, 6))
     sensors = (
-        s.model_copy(update={"polygon": tuple((s.x + dx, s.y + dy) for dx, dy in corners)})
-        for s in field(radius=None).sensors
+        Sensor(id=str(n), x=x, y=y, polygon=tuple((x + i, y + j) for i, j in corners), p_detect=0.7)
+        for n, (y, x) in enumerate(product(range(0, 60, 5), repeat=2))
     )
     return Site(name="squares", sensors=tuple(sensors))
 
@@ -88,6 +88,7 @@ _PIR = replace(_WALKERS, sensors="pir", stuck=0.007)
 CASES = {
     "field-paper": Case(field, _WALKERS),
     "field-busy": Case(field, replace(_WALKERS, targets=8)),
+    "field-rush": Case(field, replace(_WALKERS, targets=10, initial_targets=8), 200),
     "field-pir": Case(pir_field, replace(_PIR, targets=4)),
     "field-lossy": Case(field, replace(_WALKERS, loss=0.3, max_delay_seconds=4)),
     "field-crossing": Case(field, replace(_WALKERS, targets=5, motion="straight")),

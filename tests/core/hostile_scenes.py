@@ -1,8 +1,8 @@
 """Run the trackers on odd sites and wild input. Meant to run with numba's bounds checks on."""
 
 import numpy as np
-from core.following import follow
 
+from core.following import follow
 from motewatch import Detection, OutageMark, Sensor, Site
 from motewatch.site.model import Mcmcda, Reports, Targets
 from motewatch.traces import delivery_time

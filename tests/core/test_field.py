@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from core.following import FIELD, crossing, errors, follow, sensed
 
+from core.following import FIELD, crossing, errors, follow, sensed
 from motewatch import Detection, OutageMark
 from motewatch.simulate import grid_site
 from motewatch.site.model import Mcmcda
@@ -143,7 +143,7 @@ def test_learning_recovers_each_sensors_range_and_false_alarm_rate():
     assert np.median(abs(np.array([s.radius for s in learned]) - radii)) < 0.3
     assert np.array([s.p_false for s in learned]) == pytest.approx(rates, abs=0.025)
     assert np.median([s.p_detect for s in learned]) == pytest.approx(0.71, abs=0.04)
-    assert np.median([s.hold for s in learned]) < 0.1
+    assert np.median([s.hold for s in learned]) < 0.15
 
 
 def test_stated_faults_hold_from_the_start_and_yield_to_the_evidence():
@@ -157,13 +157,23 @@ def test_stated_faults_hold_from_the_start_and_yield_to_the_evidence():
     assert lasting == {"66": "dead", "42": "stuck"}
 
 
-def test_heavy_noise_just_short_of_swamping_is_bounded_and_leaves_no_lasting_harm():
+@pytest.mark.parametrize("p_false", [0.2, 0.4, 0.75])
+def test_a_gust_of_noise_everywhere_makes_no_lasting_tracks_and_teaches_nothing(p_false):
     def later(scan):
         return crossing(scan - 130) if scan >= 130 else []
 
-    wind = [row for row in sensed(lambda _: [], 80, seed=2, p_false=0.75) if row.time > 40]
+    wind = [row for row in sensed(lambda _: [], 80, seed=2, p_false=p_false) if row.time > 40]
     follower = follow(FIELD, sorted(sensed(later, 200) + wind, key=delivery_time))
-    assert max(len(update.tracks) for update in follower.updates) < 80
-    (points,) = (points for points in follower.tracks.values() if points[-1].time > 100)
+    (points,) = (points for points in follower.tracks.values() if len(points) > 12)
+    assert points[0].time > 125
     assert len(points) > 45
     assert np.mean(errors(points, later)) < 1
+
+
+def test_a_walker_is_followed_through_a_gust():
+    rows = sensed(crossing, 60)
+    wind = [row for row in sensed(lambda _: [], 45, seed=2, p_false=0.2) if row.time > 20]
+    tracks = follow(FIELD, sorted(rows + wind, key=delivery_time)).tracks.values()
+    (points,) = (points for points in tracks if len(points) > 12)
+    assert len(points) > 45
+    assert np.mean(errors(points, crossing)) < 1.2

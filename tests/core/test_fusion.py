@@ -14,7 +14,6 @@ from motewatch.tracking.bits import FIRED, NO_DATA, SILENT
 from motewatch.tracking.mcmcda.aware.fusion import AwareFusion
 from motewatch.tracking.mcmcda.aware.geometry import distance_to, place_sensors
 from motewatch.tracking.mcmcda.aware.reports import weigh
-from motewatch.tracking.mcmcda.aware.sensing import bit_ratio
 from motewatch.tracking.mcmcda.paper_fusion import CellGrid
 
 FIELD = grid_site("field", 8, 8, 5.0, radius=7.62, p_detect=0.7)
@@ -77,11 +76,7 @@ def test_distance_to_a_polygon_matches_shapely(corners):
 
 @numba.njit
 def weighed(scene, belief):
-    gains = [
-        bit_ratio(scene.states, 0, i, scene.sensors[i], scene.field, 0)
-        for i in range(len(scene.sensors))
-    ]
-    return weigh(scene, scene.looks[0], 0, belief), gains
+    return weigh(scene, scene.looks[0], 0, belief)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -89,10 +84,10 @@ def test_aware_likelihood_moments_match_a_fine_grid(seed):
     random, fusion = np.random.default_rng(seed), AwareFusion(FIELD, 0)
     scene, target = fusion.scene(), random.uniform(8, 27, 2)
     heard = ideal_bits(target) * (random.random(64) < 0.7)
-    scene.states[0], scene.field["arrived"] = heard, 1
+    scene.gains[0] = gains = np.where(heard, 0.7 / 0.05, 0.3 / 0.95)
     scene.free[0] = free = np.where(random.random(64) < 0.3, random.random(64), 1)
     mean, spread = target + random.normal(0, 0.7, 2), np.array([[1.4, 0.5], [0.5, 0.9]])
-    (evidence, tilted), gains = weighed(scene, (*mean, 1.4, 0.5, 0.9))
+    evidence, tilted = weighed(scene, (*mean, 1.4, 0.5, 0.9))
 
     offsets = np.mgrid[-6:6:0.04, -6:6:0.04].reshape(2, -1).T
     weights = np.exp(-0.5 * (offsets @ np.linalg.inv(spread) * offsets).sum(1))

@@ -32,7 +32,7 @@ REVERSES = [
     *((move,) for move in (moves.UPDATE, moves.SWITCH, moves.REASSIGN, moves.HANDOVER)),
 ]
 # The other moves undo most of what a wrong ratio in one of these does to the frequencies.
-MASKED = {moves.MERGE, moves.UPDATE, moves.SWITCH, moves.HANDOVER}
+MASKED = {moves.MERGE, moves.UPDATE, moves.SWITCH, moves.REASSIGN, moves.HANDOVER}
 
 
 class Problem:
@@ -47,7 +47,7 @@ class Problem:
 
     def may_follow(self, i, j):
         gap = self.scans[j] - self.scans[i]
-        reach = gap * STEP + 4.3 * math.sqrt(VARIANCE)
+        reach = gap * STEP + 3.6 * math.sqrt(VARIANCE)
         return 1 <= gap <= MAX_GAP and math.dist(self.places[i], self.places[j]) <= reach
 
     def log_score(self, track):
@@ -95,7 +95,7 @@ class Problem:
         model["newest"], model["max_gap"], model["max_step"] = 4, MAX_GAP, STEP
         model["p_survive"], model["velocity_variance"] = 1 - P_END, VELOCITY_VARIANCE
         model["noise_along"] = model["noise_across"] = NOISE
-        model["p_manoeuvre"] = 1e-200
+        model["p_manoeuvre"], model["patience"] = 1e-200, 0
         for scan, (x, y), turns in zip(self.scans, self.places, self.turns, strict=True):
             node = nodes[add_node(nodes, window.fits, window.spares, model, scan, x, y)]
             node["variance"], node["p_end"], node["turns"] = VARIANCE, P_END, turns
@@ -118,12 +118,12 @@ def visits(nodes, model, plan, anchors, wrong_move, factor):
         if wrong_move < 0:
             sample(nodes, model, plan, anchors, np.int64(THINNING), wrong_move > 0)
         for _ in range(THINNING if wrong_move >= 0 else 0):
-            if moves.propose(nodes, model, plan, anchors[int(uniform(model) * len(anchors))]):
-                ratio = plan.ratio
+            anchor = anchors[int(uniform(model) * len(anchors))]
+            if moves.propose(nodes, model, plan, anchor):
                 if plan.move == wrong_move:
-                    ratio = ratio * factor if factor else 1 / ratio
+                    plan.ratio = plan.ratio * factor if factor else 1 / plan.ratio
                 change = moves.improvement(nodes, model, plan)
-                if moves.accepts(model, change, ratio):
+                if moves.accepts(nodes, model, plan, anchor, change):
                     flow[plan.move, 0] += change
                     flow[plan.move, 1] += change**2
                     flow[plan.move, 2] += 1
@@ -170,7 +170,7 @@ def test_a_wrong_ratio_shows_in_the_visit_frequencies(solved, move):
 def imbalance(problem, wrong_move, factor):
     """Return how far a move and its reverse fail to cancel, in score or in number, in sigmas."""
     flow = visits(*problem.chain(), wrong_move, factor)[1]
-    assert (flow[:, 1] > 100).all()
+    assert (flow[:, 2] > 30).all()
     totals = np.array([flow[list(pair)].sum(0) for pair in REVERSES])
     surplus = np.array([flow[pair[0], 2] - flow[pair[-1], 2] for pair in REVERSES])
     return (abs(np.array([totals[:, 0], surplus])) / np.sqrt(totals[:, 1:].T)).max()
@@ -183,7 +183,10 @@ def test_each_move_is_in_detailed_balance_with_its_reverse(seed, frozen):
 
 @pytest.mark.parametrize("move", sorted(MASKED))
 def test_a_wrong_ratio_that_other_moves_mask_breaks_detailed_balance(move):
-    assert imbalance(Problem(seed=1), move, 0.1) > 4
+    # A merge's ratio is large, so it takes a large error before any merge is refused. An update's
+    # is near 1 / (the change in posterior), where a small factor would cost both ways alike.
+    factor = {moves.MERGE: 0.001, moves.UPDATE: 0.0}.get(move, 0.1)
+    assert imbalance(Problem(seed=1), move, factor) > 4
 
 
 def test_a_ratio_turned_upside_down_is_caught(solved):

@@ -7,8 +7,8 @@ from dataclasses import replace
 from itertools import islice
 
 import pytest
-from core.following import FIELD, Follower, crossing, follow, sensed
 
+from core.following import FIELD, Follower, crossing, follow, sensed
 from motewatch import Detection, InputError, OutageMark, Site, create_tracker, track
 from motewatch.simulate import Scenario, simulate
 from motewatch.site.model import Mcmcda, Reports

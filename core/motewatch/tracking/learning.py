@@ -52,7 +52,7 @@ def _revised(sensor: Sensor, learned: Record, chances: Array) -> Sensor:
         scale = float(learned["range"] / learned["radius"])
         radii = {name: figures[name] for name in ("radius", "inner_radius") if figures[name]}
         figures |= {name: _length(scale * radius) for name, radius in radii.items()}
-    return Sensor(**figures)
+    return Sensor.model_validate(figures)
 
 
 def _length(metres: float) -> float:

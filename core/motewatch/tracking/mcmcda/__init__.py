@@ -3,6 +3,7 @@
 from motewatch.site import Sensor, Site
 from motewatch.traces import Detection
 from motewatch.tracking.mcmcda.tracker import McmcdaTracker
+from motewatch.tracking.mcmcda.window import DEFAULT_WINDOW_SCANS
 
 __all__ = ["McmcdaTracker", "load_kernels"]
 
@@ -14,4 +15,5 @@ def load_kernels(site: Site) -> None:
     for heard in (sensors[:3], sensors[3:]):  # the second batch is late, and revises its scan
         tracker.feed(Detection(0.0, s.id, x=s.x, y=s.y) for s in heard)
         tracker.advance(site.period)
+    tracker.advance(site.period * (2 + (site.mcmcda.window or DEFAULT_WINDOW_SCANS)))
     tracker.finish()

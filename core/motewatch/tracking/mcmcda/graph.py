@@ -9,8 +9,9 @@ from motewatch.tracking.kernels import Array, Record, inlined, kernel, routine
 from motewatch.tracking.mcmcda.layout import MAX_LINKS, NONE
 from motewatch.tracking.mcmcda.moves import linked
 
-# Two reports of one motionless target are within this many sigma of each other 99% of the time.
-_NOISE_MARGIN = 4.3
+# Two reports of one motionless target are within this many sigma of each other 96% of the time.
+# Few targets move at the top speed, which leaves more room.
+_NOISE_MARGIN = 3.6
 _UNLINKED = -2  # in `same_cell`, marks a node whose links are still to be found
 
 
@@ -29,9 +30,8 @@ def add_node(
     node.later_count = node.earlier_count = 0
     node.doubt, node.same_cell = 0.0, _UNLINKED
     fit.ox, fit.oy, fit.visible, fit.name = x, y, True, 0
-    fit.lxx = fit.lxy = fit.lyy = fit.hx = fit.hy = fit.vx = fit.vy = fit.past_score = fit.doubt = (
-        0.0
-    )
+    fit.lxx = fit.lxy = fit.lyy = fit.hx = fit.hy = 0.0
+    fit.vx = fit.vy = fit.past_score = fit.doubt = 0.0
     fit.manoeuvre, fit.score, fit.coasts = model.p_manoeuvre, -1e9, False
     return int(index)
 

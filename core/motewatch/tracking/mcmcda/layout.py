@@ -73,7 +73,7 @@ FIT = fields(
     past_score="f8",  # the part of that earned up to here
     name="i8",  # the id of the track that held it when last published, or 0
     time="f8",  # the report's own time in seconds
-    # Frozen nodes only: the filter's state.
+    # The filter's state, if it is frozen or its track's last.
     mean=("f8", 4),
     covariance=("f8", (4, 4)),
 )

@@ -48,6 +48,7 @@ PLAN = fields(
     release="i8",
     old_score="f8",
     ratio="f8",  # chance of proposing the way back, over that of this proposal
+    regrows="?",  # `ratio` still lacks the chance of regrowing the anchor's track as it stands
     length=("i8", 2),
     fresh=("u1", 2),  # the path starts a track, rather than continuing one from its first node
     path=("i4", (2, MAX_PATH)),
@@ -154,23 +155,22 @@ def _regrow(nodes: Array, model: Record, plan: Record, anchor: int) -> bool:
         if same and nodes[index].next == NONE:
             return False
         plan.release = node.next
-        plan.ratio = _grow(nodes, model, plan, anchor, True) / forward
+        plan.ratio, plan.regrows = 1 / forward, True
     return True
 
 
 @inlined
-def _shorten(nodes: Array, model: Record, plan: Record, anchor: int) -> bool:
+def _shorten(nodes: Array, plan: Record, anchor: int) -> bool:
     """Death and reduction: the reverses of birth and extension."""
-    node = nodes[anchor]
-    back = _grow(nodes, model, plan, anchor, True)
+    node, plan.regrows = nodes[anchor], True
     if plan.move == DEATH:
         plan.release = anchor
         plan.old_score += opening(node)
-        plan.ratio = _CHANCE[_FREE, BIRTH] * back / _CHANCE[_FIRST, DEATH]
+        plan.ratio = _CHANCE[_FREE, BIRTH] / _CHANCE[_FIRST, DEATH]
     else:
         plan.release = node.next
         _start(plan, 0, anchor, False)
-        plan.ratio = _CHANCE[_LAST, EXTENSION] * back / _CHANCE[_INNER, REDUCTION]
+        plan.ratio = _CHANCE[_LAST, EXTENSION] / _CHANCE[_INNER, REDUCTION]
     return True
 
 
@@ -288,7 +288,7 @@ def propose(nodes: Array, model: Record, plan: Record, anchor: int) -> bool:
         role = _FIRST if node.previous == NONE and not node.frozen else _INNER
     move = plan.move = _MENU[role, int(uniform(model) * _MENU.shape[1])]
     plan.release, plan.ratio, plan.length[0], plan.length[1] = NONE, 1.0, 0, 0
-    plan.old_score = 0.0 if role == _FREE else node.rest
+    plan.old_score, plan.regrows = 0.0 if role == _FREE else node.rest, False
     if move in (BIRTH, EXTENSION, UPDATE):
         return _regrow(nodes, model, plan, anchor)
     if move in (MERGE, SWITCH, HANDOVER):
@@ -296,7 +296,7 @@ def propose(nodes: Array, model: Record, plan: Record, anchor: int) -> bool:
     if move == REASSIGN:
         return _reassign(nodes, model, plan, anchor)
     if move in (DEATH, REDUCTION):
-        return _shorten(nodes, model, plan, anchor)
+        return _shorten(nodes, plan, anchor)
     if move == SPLIT:
         return _split(nodes, plan, anchor)
     return _move_start(nodes, model, plan, anchor)
@@ -313,6 +313,12 @@ def improvement(nodes: Array, model: Record, plan: Record) -> float:
 
 
 @inlined
-def accepts(model: Record, change: float, ratio: float) -> bool:
+def accepts(nodes: Array, model: Record, plan: Record, anchor: int, change: float) -> bool:
     """Metropolis-Hastings: accept with chance min(1, P(new) q(back) / (P(old) q(forth)))."""
-    return change > -700 and uniform(model) < math.exp(min(change, 700.0)) * ratio
+    if change < -700:
+        return False
+    draw, odds = uniform(model), math.exp(min(change, 700.0)) * plan.ratio
+    # The chance of regrowing is costly and at most 1, so most rejections do without it.
+    if draw < odds and plan.regrows:
+        odds *= _grow(nodes, model, plan, anchor, True)
+    return bool(draw < odds)

@@ -13,7 +13,7 @@ from motewatch.tracking.state import State
 from motewatch.tracking.updates import TrackState, TrackUpdate
 
 # Log odds at which a track is confirmed, and below which one that closes is withdrawn after all.
-CONFIRM_SCORE = 2.0
+CONFIRM_SCORE = 1.5
 KEEP_SCORE = 2.0
 
 

@@ -18,9 +18,9 @@ from motewatch.tracking.mcmcda.layout import NONE
 Filter = tuple[float, float, float, float, float, float, float]
 
 # Proposals discount a link by this much per scan, for the reports that a long one would skip.
-_SKIP_COST = 1.5
+_SKIP_COST = 1.1
 # A manoeuvre is only considered for an innovation past this squared Mahalanobis distance.
-_SURPRISE = 8.0
+_SURPRISE = 11.0
 
 
 @kernel

@@ -6,7 +6,7 @@ from motewatch.tracking.kernels import Array, Record, fields, inlined, kernel
 from motewatch.tracking.mcmcda.graph import remove_node, unlink_earlier
 from motewatch.tracking.mcmcda.layout import NONE
 from motewatch.tracking.mcmcda.posterior import is_head
-from motewatch.tracking.mcmcda.smoother import learn_motion, smooth, weigh_manoeuvres
+from motewatch.tracking.mcmcda.smoother import learn_motion, smooth, store_filter, weigh_manoeuvres
 
 # One track of the partition. Its points are `count` rows from `first_row`.
 SUMMARY = fields(
@@ -22,8 +22,9 @@ SUMMARY = fields(
 SCAN, REPORT_TIME, ROW_WIDTH = 6, 7, 8
 NO_REPORT = 1e300
 
-# The smoother takes the association and the motion model as certain, which they are not.
-_CAUTION = 1.25
+# The smoother takes the timing of manoeuvres as certain. So its variance grows by this times
+# their chance in a scan, which keeps the 95% region honest for erratic targets.
+_MANOEUVRE_CAUTION = 58.0
 # A track with this score teaches the motion model.
 _TRUSTED_SCORE = 8.0
 
@@ -63,12 +64,13 @@ def summarise(
         count = smooth(
             nodes, fits, model, steps, head, model.newest if likely_present else tail.scan
         )
+        store_filter(fits[last], steps[tail.scan - node.scan])
         weigh_manoeuvres(fits, model, steps, count)
         first, end = _visible_range(fits, steps, count, node.frozen)
         if end == tail.scan - node.scan + 1 and _inside(steps[count - 1], bounds):
             end = count
         for position in range(first, end):
-            _write_row(rows[row_count], node.scan + position, steps[position], fits, model.period)
+            _write_row(rows[row_count], node.scan + position, steps[position], fits, model)
             row_count += 1
             if oldest != NONE and node.scan + position <= nodes[oldest].scan:
                 summary.final_count += 1
@@ -99,13 +101,15 @@ def _inside(step: Record, bounds: Array) -> bool:
 
 
 @inlined
-def _write_row(row: Array, scan: int, step: Record, fits: Array, period: float) -> None:
-    row[0], row[SCAN] = scan * period, scan
+def _write_row(row: Array, scan: int, step: Record, fits: Array, model: Record) -> None:
+    row[0], row[SCAN] = scan * model.period, scan
     for i in range(2):
-        row[1 + i], row[3 + i] = step.mean[i], step.mean[2 + i] / period
+        row[1 + i], row[3 + i] = step.mean[i], step.mean[2 + i] / model.period
     # A long ellipse needs a somewhat wider circle than a round one of the same mean variance.
     stretch = math.hypot((step.sxx - step.syy) / 2, step.sxy)
-    variance = _CAUTION * max((step.sxx + step.syy) / 2 + 0.25 * stretch, 1e-12)
+    variance = (1 + _MANOEUVRE_CAUTION * model.p_manoeuvre) * max(
+        (step.sxx + step.syy) / 2 + 0.25 * stretch, 1e-12
+    )
     row[5] = math.sqrt(variance + (0.0 if step.node == NONE else fits[step.node].doubt))
     row[REPORT_TIME] = NO_REPORT if step.node == NONE else fits[step.node].time
 
@@ -113,10 +117,7 @@ def _write_row(row: Array, scan: int, step: Record, fits: Array, period: float) 
 @inlined
 def _store_filter(node: Record, fit: Record, step: Record) -> None:
     p = step.filtered_covariance
-    for i in range(4):
-        fit.mean[i] = step.filtered[i]
-        for j in range(4):
-            fit.covariance[i, j] = p[i, j]
+    store_filter(fit, step)
     node.fx, node.fy, node.fvx, node.fvy = fit.mean[0], fit.mean[1], fit.mean[2], fit.mean[3]
     node.pp, node.pv = (p[0, 0] + p[1, 1]) / 2, (p[0, 2] + p[1, 3]) / 2
     node.vv = (p[2, 2] + p[3, 3]) / 2

@@ -8,6 +8,11 @@ from motewatch.tracking.mcmcda.posterior import is_head, opening, rescore
 MAX_TURNS = 8
 # A rival association within this many nats marks its anchor as in doubt.
 _CLOSE_CALL = 4.0
+# A node's turns as an anchor, by its place in the partition, and the extra for being in doubt.
+_FREE_TURNS, _OLD_FREE_TURNS = 0.4, 0.05
+_FIRST_TURNS, _YOUNG_TURNS, _OLD_TURNS, _LAST_TURNS = 2.0, 1.5, 0.15, 5.0
+_DOUBT_TURNS = 3.5
+_DOUBT_MEMORY = 0.6
 
 
 @routine
@@ -49,7 +54,7 @@ def sample(
         change = improvement(nodes, model, plan)
         if abs(change) < _CLOSE_CALL:
             nodes[anchor].doubt = 1.0
-        if change > 1e-9 if climbing else accepts(model, change, plan.ratio):
+        if change > 1e-9 if climbing else accepts(nodes, model, plan, anchor, change):
             commit(nodes, model, plan)
     return scored
 
@@ -69,15 +74,15 @@ def choose_anchors(nodes: Array, model: Record, anchors: Array) -> int:
             continue
         age = model.newest - node.scan
         if node.track == NONE:
-            need = 0.4 if age <= model.max_gap else 0.05
+            need = _FREE_TURNS if age <= model.max_gap else _OLD_FREE_TURNS
         elif node.next == NONE:
-            need = 4.0 if node.later_count else 0.0
+            need = _LAST_TURNS if node.later_count else 0.0
         elif node.previous == NONE and not node.frozen:
-            need = 2.0
+            need = _FIRST_TURNS
         else:
-            need = 1.5 if age <= 3 else 0.15
-        node.turns = min(int(need + 2.5 * node.doubt + uniform(model)), MAX_TURNS)
-        node.doubt *= 0.5
+            need = _YOUNG_TURNS if age <= 3 else _OLD_TURNS
+        node.turns = min(int(need + _DOUBT_TURNS * node.doubt + uniform(model)), MAX_TURNS)
+        node.doubt *= _DOUBT_MEMORY
         for _ in range(node.turns):
             anchors[count] = index
             count += 1

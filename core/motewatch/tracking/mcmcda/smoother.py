@@ -172,6 +172,25 @@ def smooth(nodes: Array, fits: Array, model: Record, steps: Array, head: int, un
 
 
 @routine
+def predict_next(fit: Record, model: Record, steps: Array) -> Record:
+    """Return a step that is predicted one scan on from a node with a stored filter."""
+    for i in range(4):
+        steps[0].filtered[i] = fit.mean[i]
+        for j in range(4):
+            steps[0].filtered_covariance[i, j] = fit.covariance[i, j]
+    _predict(steps[0], steps[1], fit, model)
+    return steps[1]
+
+
+@inlined
+def store_filter(fit: Record, step: Record) -> None:
+    for i in range(4):
+        fit.mean[i] = step.filtered[i]
+        for j in range(4):
+            fit.covariance[i, j] = step.filtered_covariance[i, j]
+
+
+@routine
 def weigh_manoeuvres(fits: Array, model: Record, steps: Array, count: int) -> None:
     """Move each node's chance of a manoeuvre towards what the smoothed track implies."""
     prior = model.p_manoeuvre / (1 - model.p_manoeuvre)

@@ -18,8 +18,16 @@ from motewatch.tracking.state import State
 from motewatch.tracking.updates import TrackUpdate
 
 DEFAULT_WINDOW_SCANS = 20
-_SAMPLES_PER_ANCHOR = 4
+_SAMPLES_PER_ANCHOR = 4.5
 _MEAN_LIFE_SECONDS = 100.0
+_PATIENCE = 1.3
+_LONG_GAP = 7e-4  # links span every run of misses that is likelier than this
+
+# Starting guesses of motion. Speeds are standard deviations, as shares of the top speed.
+_START_SPEED = 0.37
+_SPEED_CHANGE_A_SECOND = 0.06
+_MANOEUVRE_SPEED_CHANGE = 0.4
+_MANOEUVRES_A_SECOND = 0.004
 
 
 def round_time(seconds: Array) -> Array:
@@ -41,18 +49,19 @@ class Window:
         step = site.targets.max_speed * site.period
         model["random"] = np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64)[0]
         model["period"], model["window"], model["max_step"] = site.period, self.length, step
+        model["patience"] = _PATIENCE
         model["p_detect"] = p_detect = min(p_detect, 0.999)
         model["p_survive"] = math.exp(-min(site.period / _MEAN_LIFE_SECONDS, 0.1))
-        # Long enough that a target is missed for longer once in 2,000 scans.
-        gap = math.ceil(math.log(5e-4) / math.log(1 - p_detect))
+        gap = math.ceil(math.log(_LONG_GAP) / math.log(1 - p_detect))
         model["max_gap"] = min(max(gap, 3), self.length - 1, 12)
         model["position_variance"] = (100 * step) ** 2
-        model["velocity_variance"] = (0.4 * step) ** 2
-        # Starting guesses, from speed changing by 6% of the top speed in a second.
-        noise = (0.06 * step) ** 2 * min(site.period, 10)
-        model["noise_along"], model["noise_across"] = 0.5 * noise, noise
-        model["noise_floor"], model["noise_manoeuvre"] = noise / 50, (0.4 * step) ** 2
-        model["p_manoeuvre"], model["motion_steps"] = 0.005 * min(site.period, 10), 200
+        model["velocity_variance"] = (_START_SPEED * step) ** 2
+        noise = (_SPEED_CHANGE_A_SECOND * step) ** 2 * min(site.period, 10)
+        model["noise_along"], model["noise_across"] = 0.6 * noise, noise
+        model["noise_floor"] = noise / 20
+        model["noise_manoeuvre"] = (_MANOEUVRE_SPEED_CHANGE * step) ** 2
+        model["p_manoeuvre"] = _MANOEUVRES_A_SECOND * min(site.period, 10)
+        model["motion_steps"] = 200
         self.nodes, self.fits = np.zeros(0, NODE), np.zeros(0, FIT)
         self.spares = np.zeros(0, np.int32)
         self.steps = np.zeros(self.depth + 1, STEP)

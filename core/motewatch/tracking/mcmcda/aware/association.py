@@ -1,7 +1,8 @@
 """Hand the likely reports to MCMCDA, which decides who is who, and take its answer back.
 
 Unlikely reports stay out of it. They explain nothing that the likely ones do not, so the sampler
-would swap them in and out of real tracks at no cost.
+would swap them in and out of real tracks at no cost. A frozen one could even take over a real
+track, since it has paid for its birth already.
 """
 
 import math
@@ -11,7 +12,7 @@ from motewatch.tracking.mcmcda.aware.layout import Scene
 from motewatch.tracking.mcmcda.graph import join, unlink_all
 from motewatch.tracking.mcmcda.layout import NONE
 
-_LIKELY = 0.5
+_LIKELY = 0.2  # presence
 # Rounding the reports loses what held a track together, so the sampler must not split it lightly.
 _SPLIT_COST = 10.0
 _WIDEST_REPORT = 0.35  # standard deviation, in radii
@@ -24,7 +25,7 @@ def offer_reports(scene: Scene) -> None:
     for index in range(len(nodes)):
         node, look = nodes[index], looks[index]
         look.old_next, look.old_previous = node.next, node.previous
-        look.hidden = node.used and not node.frozen and look.presence < _LIKELY
+        look.hidden = node.used and look.presence < _LIKELY
     for index in range(len(nodes)):
         node, look = nodes[index], looks[index]
         if not node.used:
@@ -44,16 +45,16 @@ def offer_reports(scene: Scene) -> None:
         if node.previous != NONE:
             node.birth -= _SPLIT_COST
         if not node.frozen:
-            _round_off(node, scene.fits[index], look, _WIDEST_REPORT * scene.field.radius)
+            _round_off(node, scene.fits[index], look, scene.field.radius)
 
 
 @inlined
-def _round_off(node: Record, fit: Record, look: Record, widest: float) -> None:
+def _round_off(node: Record, fit: Record, look: Record, radius: float) -> None:
     """Make the report that is most like the node's factor near its smoothed position."""
     dx, dy = look.x - fit.ox, look.y - fit.oy
     gx, gy = fit.hx - fit.lxx * dx - fit.lxy * dy, fit.hy - fit.lxy * dx - fit.lyy * dy
     slope = gx * gx + gy * gy
-    precision = max((fit.lxx + fit.lyy) / 2, 1 / widest**2, slope / 9)
+    precision = max((fit.lxx + fit.lyy) / 2, (_WIDEST_REPORT * radius) ** -2, slope / 9)
     node.x, node.y, node.variance = look.x + gx / precision, look.y + gy / precision, 1 / precision
     # The two agree in their mean log value under the smoothed position.
     value = look.log_scale + 0.5 * ((fit.hx + gx) * dx + (fit.hy + gy) * dy)

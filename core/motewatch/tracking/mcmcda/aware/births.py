@@ -4,6 +4,7 @@ from motewatch.tracking.bits import FIRED
 from motewatch.tracking.kernels import inlined, kernel
 from motewatch.tracking.mcmcda.aware.chains import (
     HOPELESS,
+    append,
     discard,
     extend,
     new_node,
@@ -11,12 +12,12 @@ from motewatch.tracking.mcmcda.aware.chains import (
 )
 from motewatch.tracking.mcmcda.aware.layout import Scene
 from motewatch.tracking.mcmcda.aware.reports import weigh
-from motewatch.tracking.mcmcda.aware.sensing import bit_ratio
 from motewatch.tracking.mcmcda.layout import NONE
 
 _UNEXPLAINED = 0.3  # the least chance that no track covers the sensor
+_LEAST_GAIN = 1.5  # likelihood ratio of its own bit
 _LEAST_EVIDENCE = 0.5  # log likelihood ratio of its own scan
-_EARLY_SLACK = 3.0  # how far below hopeless a seed may start
+_EARLY_SLACK = 4.0  # how far below hopeless a seed may start
 
 
 @kernel
@@ -35,8 +36,7 @@ def seed_chains(scene: Scene, scan: int, budget: int) -> int:
         if budget <= 0 or scene.model.spare_count <= scene.model.window:
             untried += 1
             continue
-        age = scene.model.newest - scan
-        if bit_ratio(scene.states, slot, index, scene.sensors[index], scene.field, age) > 1.5:
+        if scene.gains[slot, index] > _LEAST_GAIN:
             budget -= _try_seed(scene, scan, index)
     scene.field.first_seed = (scene.field.first_seed + 7919) % count if untried else 0
     return untried
@@ -51,13 +51,13 @@ def _try_seed(scene: Scene, scan: int, index: int) -> bool:
     if evidence < _LEAST_EVIDENCE:
         return False
     head = new_node(scene, scan, place[0], place[1])
-    odds, reached = 0.0, scan - 1
+    extend(scene, head, scan)
+    odds, reached, last = refit_chain(scene, head, 0), scan, head
     while reached < model.newest and odds > -HOPELESS - _EARLY_SLACK:
         reached += 1
-        extend(scene, head, reached)
+        append(scene, last)
+        last = scene.nodes[last].next
         odds = refit_chain(scene, head, 0)
-    if odds > -HOPELESS - 1:
-        odds = refit_chain(scene, head, model.window)
     if reached == model.newest and odds > -HOPELESS:
         return True
     while head != NONE:

@@ -11,15 +11,15 @@ from motewatch.tracking.mcmcda.aware.reports import announce, refit, retreat
 from motewatch.tracking.mcmcda.aware.traffic import set_rates
 from motewatch.tracking.mcmcda.graph import add_node, join, remove_node
 from motewatch.tracking.mcmcda.layout import MAX_PAST_SCORE, NONE
-from motewatch.tracking.mcmcda.smoother import smooth
+from motewatch.tracking.mcmcda.smoother import predict_next, smooth, store_filter, weigh_manoeuvres
 
 # A track whose log odds fall below minus this is given up.
-HOPELESS = 9.0
+HOPELESS = 10.5
 # The share of a refit that is taken. Neighbouring reports are refitted at once, and overshoot.
-_DAMPING = 0.7
+_DAMPING = 0.8
 # Squared shifts of a smoothed position, over its variance: past the first its report is
 # refitted, and past the second the refit that caused the shift is half undone.
-_STALE_SHIFT = 0.3
+_STALE_SHIFT = 0.15
 _WILD_SHIFT = 16.0
 _HASTE_TOLERANCE = 0.2  # how far a target may exceed the site's top speed, as a share of it
 
@@ -32,8 +32,8 @@ def new_node(scene: Scene, scan: int, x: float, y: float) -> int:
         node, look = scene.nodes[index], scene.looks[index]
         look.count, look.log_scale, look.presence = 0, 0.0, 0.0
         look.x, look.y, look.fitted_x, look.fitted_y = x, y, x, y
-        look.range_doubt = look.overlap = 0.0
-        look.fresh, look.due, look.crowded = True, True, False
+        look.range_doubt = look.overlap = look.shared = 0.0
+        look.fresh = look.due = True
         node.variance = (0.35 * scene.field.radius) ** 2
         set_rates(scene, node, look)
     return index
@@ -52,8 +52,8 @@ def _note_position(look: Record, step: Record) -> None:
 
 
 @routine
-def extend(scene: Scene, head: int, until: int) -> None:
-    """Give the track a node in every scan up to `until`, and each node its smoothed position."""
+def extend(scene: Scene, head: int, until: int) -> int:
+    """Give the track a node in every scan up to `until`, and smooth it. Returns its length."""
     count = smooth(scene.nodes, scene.fits, scene.model, scene.steps, head, until)
     last = head
     for position in range(count):
@@ -70,6 +70,18 @@ def extend(scene: Scene, head: int, until: int) -> None:
             join(scene.nodes, last, step.node)
         last = step.node
         _note_position(scene.looks[last], step)
+    return count
+
+
+@routine
+def append(scene: Scene, last: int) -> None:
+    """Add a node to the end of a track, where the filter expects its target next."""
+    step = predict_next(scene.fits[last], scene.model, scene.steps)
+    index = new_node(scene, scene.nodes[last].scan + 1, step.predicted[0], step.predicted[1])
+    if index != NONE:
+        look, spread = scene.looks[index], step.predicted_covariance
+        look.sxx, look.sxy, look.syy = spread[0, 0], spread[0, 1], spread[1, 1]
+        join(scene.nodes, last, index)
 
 
 @routine
@@ -94,6 +106,9 @@ def refit_chain(scene: Scene, head: int, recent: int) -> float:
         for step in scene.steps[:count]:
             if step.node != NONE and scene.looks[step.node].due:
                 retreat(scene.fits[step.node], scene.looks[step.node])
+    store_filter(scene.fits[scene.steps[count - 1].node], scene.steps[count - 1])
+    if recent:  # so that a turn is followed within the scan that shows it
+        weigh_manoeuvres(scene.fits, scene.model, scene.steps, count)
     return _weigh_presence(scene, head, count)
 
 

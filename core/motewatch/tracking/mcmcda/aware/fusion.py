@@ -14,13 +14,14 @@ from motewatch.tracking.mcmcda.aware.priors import guess_sensors, guess_traffic
 from motewatch.tracking.mcmcda.aware.ranges import learn_ranges, settle_ranges
 from motewatch.tracking.mcmcda.aware.rates import learn_rates, pool_rates
 from motewatch.tracking.mcmcda.aware.reports import standard_points
+from motewatch.tracking.mcmcda.aware.sensing import rate_bits
 from motewatch.tracking.mcmcda.aware.sweeps import advance_chains, polish_chains, review_chains
 from motewatch.tracking.mcmcda.aware.traffic import learn_traffic
+from motewatch.tracking.mcmcda.aware.weather import gauge_noise
 from motewatch.tracking.mcmcda.window import Window
 from motewatch.tracking.state import State
 from motewatch.tracking.updates import SensorFault
 
-_PATIENCE = 1.0
 _REMEMBERED_ARRIVALS = 2000
 # A scan teaches once it is this old, and its tracks have settled. A new site cannot wait as long.
 _TEACHING_AGE = 8.0
@@ -41,10 +42,10 @@ class AwareFusion:
         self.bits = Bits(site, window.depth, field["overlap"])
         self._looks = np.zeros(0, LOOK)
         self._free = np.ones(self.bits.states.shape, np.float32)
+        self._gains = np.ones_like(self._free)
         self._always = np.ones(window.depth, bool)
         self._scratch = scratch = record(SCRATCH)
         scratch["unit_x"], scratch["unit_y"], scratch["unit_weight"] = standard_points()
-        window.model["patience"] = _PATIENCE
         field["arrivals"][0], field["learned_until"] = 20, -(2**62)
         guess_sensors(site, sensors, field)
         guess_traffic(self._cells, field, window.model)
@@ -72,6 +73,7 @@ class AwareFusion:
             self._cells,
             self._cell_keys,
             self.bits.states,
+            self._gains,
             self._free,
             window.model,
             self._field,
@@ -87,6 +89,8 @@ class AwareFusion:
         used = len(window.nodes) - window.model["spare_count"]
         window.reserve(64 + used // 4 + len(events))
         scene = self.scene()
+        gauge_noise(scene, self._age_with(0.8), self.bits.changed)
+        rate_bits(scene, self.bits.changed)
         advance_chains(scene)
         untried = seed_chains(scene, scan - max(1, self._age_with(0.5)), self._most_tracks // 2)
         polish_chains(scene, self.bits.changed)
@@ -118,10 +122,11 @@ class AwareFusion:
             int(min(1 + field["watched_scans"] / 25, _TEACHING_AGE)), self._age_with(0.98) + 1
         )
         for scan in range(max(field["learned_until"] + 1, oldest), max(newest - age, oldest) + 1):
-            learn_ranges(scene, scan)
+            if not field["noise"][newest - scan]:
+                learn_ranges(scene, scan)
             learn_rates(scene, scan)
             field["learned_until"] = scan
-        if self.bits.has_data[newest - oldest]:
+        if self.bits.has_data[newest - oldest] and not field["noise"][newest - oldest]:
             learn_traffic(scene, oldest)
         stride = min(1 + len(self._ids) // 500, 16)
         settle_ranges(scene, newest % stride, stride)
@@ -135,12 +140,14 @@ class AwareFusion:
         return [SensorFault(self._ids[index], FAULTS[sensors["fault"][index]]) for index in changed]
 
     def save(self) -> State:
-        arrays = {"sensors": self._sensors, "looks": self._looks, "free": self._free}
+        arrays = {"sensors": self._sensors, "looks": self._looks}
+        arrays |= {"gains": self._gains, "free": self._free}
         traffic = {name: self._cells[name] for name in _TRAFFIC}
         return {**arrays, **traffic, "field": np.array([self._field])}
 
     def restore(self, state: State) -> None:
         self._sensors[:], self._looks = state["sensors"], state["looks"].astype(LOOK)
-        self._free[:], self._field = state["free"], state["field"].astype(FIELD)[0]
+        self._gains[:], self._free[:] = state["gains"], state["free"]
+        self._field = state["field"].astype(FIELD)[0]
         for name in _TRAFFIC:
             self._cells[name] = state[name]

@@ -7,13 +7,14 @@ from scipy.spatial import KDTree
 
 from motewatch.site import Site
 from motewatch.tracking.kernels import Array, Record, inlined, kernel, routine
-from motewatch.tracking.mcmcda.aware.layout import CELL, MAX_NEARBY, MAX_NEIGHBOURS, SENSOR
+from motewatch.tracking.mcmcda.aware.layout import CELL, MAX_NEARBY, MAX_NEIGHBOURS, POINTS, SENSOR
 from motewatch.tracking.mcmcda.layout import NONE
 from motewatch.tracking.regions import outer_radius, region_radius
 
 # How far past its stated radius a sensor may turn out to reach, or a target's spread may carry.
 _SLACK = 1.6
 _KEY_BASE = 2**31
+_f = np.float32
 
 
 def place_sensors(site: Site) -> tuple[Array, Array]:
@@ -118,3 +119,28 @@ def _beyond_polygon(sensor: Record, corners: Array, x: float, y: float) -> float
             inside = not inside
         before = corner
     return -math.sqrt(nearest) if inside else math.sqrt(nearest)
+
+
+@routine
+def distances_to_polygon(
+    sensor: Record, corners: Array, scratch: Record, dx: float, dy: float
+) -> None:
+    """As `distance_to` for all of the scratch's points, edge by edge so that it vectorises."""
+    squared, side = scratch.distance, scratch.side
+    for j in range(POINTS):
+        squared[j], side[j] = 1e30, 1
+    before = sensor.first_corner + sensor.corner_count - 1
+    for corner in range(sensor.first_corner, sensor.first_corner + sensor.corner_count):
+        x0, y0, y1 = corners[before, 0], corners[before, 1], corners[corner, 1]
+        ex, ey = corners[corner, 0] - x0, y1 - y0
+        inverse = _f(1) / (ex * ex + ey * ey + _f(1e-30))
+        for j in range(POINTS):
+            y = _f(dy) + scratch.y[j]
+            px, py = _f(dx) + scratch.x[j] - x0, y - y0
+            along = min(max((px * ex + py * ey) * inverse, _f(0)), _f(1))
+            squared[j] = min(squared[j], (px - along * ex) ** 2 + (py - along * ey) ** 2)
+            crosses = ((y0 > y) != (y1 > y)) & ((px * ey < py * ex) == (ey > 0))
+            side[j] *= _f(-1) if crosses else _f(1)
+        before = corner
+    for j in range(POINTS):
+        scratch.distance[j] = sensor.radius + side[j] * np.sqrt(squared[j])

@@ -11,7 +11,8 @@ RANGE_CHOICES, DEAD_CHOICE = 32, 0
 MAX_NEARBY = 96
 MAX_NEIGHBOURS = 8
 MAX_AGE = 128
-POINTS = 128
+POINTS = 64
+CLUMP_OVERLAP = 3  # with this many sensors in range, a target fires a clump of them
 
 UNCOVERED, COVERED = 0, 1
 SOUND, DEAD, STUCK = range(3)
@@ -73,6 +74,7 @@ LOOK = fields(
     log_go_on="f8",
     range_doubt="f4",  # mean variance of its sensors' ranges
     overlap="f4",  # live sensors in range
+    shared="f4",  # the share of those that other targets cover too
     fresh="?",  # never fitted yet
     due="?",  # to be refitted
     hidden="?",  # from the sampler
@@ -80,7 +82,6 @@ LOOK = fields(
     birth="f8",
     old_next="i4",
     old_previous="i4",
-    crowded="?",  # another target shares its sensors
     count="i4",
     sensor=("i4", MAX_NEARBY),
     cover=("f4", MAX_NEARBY),  # chance that the target, if present, covers the sensor
@@ -109,10 +110,14 @@ FIELD = fields(
     chance=("f8", (2, CONTEXTS)),
     seen=("f8", (2, CONTEXTS)),
     fired=("f8", (2, CONTEXTS)),
+    softness="f8",  # the width of a sensor's edge, as a share of its range
+    lessons="f8",  # nodes that have taught ranges
     range_scale=("f4", RANGE_CHOICES),
     range_start=("f4", RANGE_CHOICES),
     range_prior=("f4", RANGE_CHOICES),
     range_votes=("f8", RANGE_CHOICES),
+    noise=("f8", MAX_AGE),  # by age: the chance that site-wide noise fires a sensor
+    gauge=("f8", 3),  # lately among quiet neighbours: bits, detections, and those expected
     arrivals=("f8", MAX_AGE),  # detections by the age of their scan when they came
     arrived=("f8", MAX_AGE),  # the share that is in, by age
 )
@@ -125,17 +130,20 @@ SCRATCH = fields(
     y=("f4", POINTS),
     weight=("f4", POINTS),
     distance=("f4", POINTS),
+    side=("f4", POINTS),
     coverage=("f4", (MAX_NEARBY, POINTS)),
     varies=("u1", MAX_NEARBY),
     ends=("f8", 2 * MAX_AGE),
+    tally=("f8", (MAX_NEIGHBOURS + 1, 3)),
     choices=("f4", RANGE_CHOICES),
 )
 
 
 class Scene(NamedTuple):
-    """Everything that the kernels work on. `states` and `free` are indexed [scan % depth, sensor].
+    """Everything that the kernels work on.
 
-    `free` is the chance that no target covers a sensor, leaving the sensor's own bit aside.
+    `states`, `gains` and `free` are indexed [scan % depth, sensor]. `gains` holds each bit's
+    `bit_ratio`, and `free` the chance that no target covers the sensor, leaving that bit aside.
     """
 
     nodes: Array
@@ -148,6 +156,7 @@ class Scene(NamedTuple):
     cells: Array
     cell_keys: Array
     states: Array
+    gains: Array
     free: Array
     model: Record
     field: Record

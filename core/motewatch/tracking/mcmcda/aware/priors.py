@@ -9,19 +9,19 @@ from motewatch.tracking.kernels import Array, Record
 from motewatch.tracking.mcmcda.aware.layout import DEAD_CHOICE, RANGE_CHOICES
 from motewatch.tracking.mcmcda.aware.sensing import STUCK_SCANS
 
-_HOLD = 0.3  # real sensors hold, so until shown otherwise a repeat says less
+_HOLD = 0.25  # real sensors hold, so until shown otherwise a repeat says less
 _P_DEAD = 0.03
-_RANGE_SPREAD = 0.17  # of the logarithm of a sensor's range over its stated radius
+_RANGE_SPREAD = 0.18  # of the logarithm of a sensor's range over its stated radius
 _RANGE_STEP = 0.035
 
 # Targets that enter a sensor's area at the rim in the time it takes to cross its radius, and
 # the share of that which appears well inside the field.
-_RIM_BIRTHS = 0.03
-_INNER_BIRTHS = 0.02
+_RIM_BIRTHS = 0.04
+_INNER_BIRTHS = 0.015
 _STANDING_TARGETS = 0.02  # in a sensor's area, at the start
-_P_END = 0.005  # per scan
+_P_END = 0.007  # per scan
 _P_END_OUTSIDE = 0.3
-_BIRTH_SPREAD = 0.6  # of a new target around its first report, in radii
+_BIRTH_SPREAD = 0.65  # of a new target around its first report, in radii
 
 
 def _stated_chances(sensor: Sensor) -> list[list[float]]:

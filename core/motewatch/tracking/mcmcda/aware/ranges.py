@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from motewatch.tracking.bits import FIRED, NO_DATA
-from motewatch.tracking.kernels import kernel
+from motewatch.tracking.kernels import Record, inlined, kernel
 from motewatch.tracking.mcmcda.aware.geometry import cell_at, distance_to
 from motewatch.tracking.mcmcda.aware.layout import (
     COVERED,
@@ -19,14 +19,38 @@ from motewatch.tracking.mcmcda.aware.sensing import STUCK_SCANS, context_of, fir
 from motewatch.tracking.mcmcda.layout import NONE
 
 _f = np.float32
-_TEACHING_SPREAD = 0.3  # in radii; a target that is placed less well teaches nothing
-# Coverage fades over this share of the range. Doubt widens the fade as a uniform error would,
-# whose width is the root of 12 variances; twice that for the range, whose error repeats.
-_SOFTNESS = 0.08
-_POSITION_WIDENING = 12.0
-_RANGE_WIDENING = 25.0
-_START_VOTES = 2.0  # sensors that the starting prior is worth
-_PRIOR_BLUR = 0.1
+_TEACHING_SPREAD = 0.37  # in radii; a target that is placed less well teaches nothing
+# A target teaches nothing if the sensors this many ranges away fire more than by chance.
+_BEYOND, _COMPANY_SIGMAS = 1.4, 1.5
+# Coverage fades over this share of the range. At first the edge is softer, or a real sensor's
+# odd shape would be taken for a second target; the excess halves after so many lessons.
+_SOFTNESS = 0.07
+_EARLY_SOFTNESS, _EARLY_LESSONS = 0.35, 50
+# Doubt widens the fade: its square grows by these times the variances of position and range.
+_POSITION_WIDENING = 17.0
+_RANGE_WIDENING = 7.0
+_LEAST_LIKELIHOOD = 1e-5
+_LEAST_P_DEAD = 0.01
+_START_VOTES = 1.0  # sensors that the starting prior is worth
+_PRIOR_BLUR = 0.2
+
+
+@inlined
+def _has_company(scene: Scene, look: Record, cell: Record, slot: int) -> bool:
+    """Tell whether the sensors beyond a target's reach suggest another that is not tracked.
+
+    One track for two targets would teach ranges that are too long, and those hide more pairs.
+    """
+    fired = expected = 0.0
+    for position in range(cell.count):
+        index = cell.nearby[position]
+        sensor = scene.sensors[index]
+        distance = distance_to(sensor, scene.corners, look.x - sensor.x, look.y - sensor.y)
+        if _BEYOND < distance / sensor.range < 2 and scene.free[slot, index] > 0.5:
+            context = context_of(scene.states, slot, index)
+            fired += scene.states[slot, index] == FIRED
+            expected += firing_chance(sensor, scene.field, UNCOVERED, context)
+    return fired > expected + _COMPANY_SIGMAS * math.sqrt(expected + 0.2)
 
 
 @kernel
@@ -41,7 +65,9 @@ def learn_ranges(scene: Scene, scan: int) -> None:
         if cell_index == NONE or look.sxx + look.syy > 2 * (_TEACHING_SPREAD * field.radius) ** 2:
             continue
         cell = scene.cells[cell_index]
-        kept = look.presence
+        if _has_company(scene, look, cell, slot):
+            continue
+        kept, field.lessons = look.presence, field.lessons + 1
         announce(scene.free, look, slot, 0.0)
         for position in range(cell.count):
             index = cell.nearby[position]
@@ -59,7 +85,7 @@ def learn_ranges(scene: Scene, scan: int) -> None:
             towards = dx * dx * look.sxx + 2 * dx * dy * look.sxy + dy * dy * look.syy
             width = math.sqrt(
                 _POSITION_WIDENING * towards / (dx * dx + dy * dy + 1e-12)
-                + (_SOFTNESS * sensor.range) ** 2
+                + (field.softness * sensor.range) ** 2
             )
             slope, offset = _f(sensor.radius / width), _f(0.5 - distance / width)
             best, sensor.taught = _f(1e-30), True
@@ -69,7 +95,7 @@ def learn_ranges(scene: Scene, scan: int) -> None:
                 best = max(best, choices[choice])
             for choice in range(RANGE_CHOICES):
                 # The floor lets a sensor that is moved, masked or mended be learned anew.
-                sensor.range_likelihood[choice] = max(choices[choice] / best, _f(1e-5))
+                sensor.range_likelihood[choice] = max(choices[choice] / best, _f(_LEAST_LIKELIHOOD))
         announce(scene.free, look, slot, kept)
 
 
@@ -84,6 +110,7 @@ def settle_ranges(scene: Scene, first: int, stride: int) -> None:
     votes, scale = field.range_votes, field.range_scale
     for choice in range(RANGE_CHOICES):
         votes[choice] = 0.0
+    field.softness = _SOFTNESS + _EARLY_SOFTNESS / (1 + field.lessons / _EARLY_LESSONS)
     turn = first
     for index in range(len(scene.sensors)):
         sensor, voting = scene.sensors[index], index == turn
@@ -101,20 +128,23 @@ def settle_ranges(scene: Scene, first: int, stride: int) -> None:
         alive = max(total - choices[DEAD_CHOICE], _f(1e-30))
         mean /= alive
         sensor.alive, sensor.range = alive / total, mean * sensor.radius
-        doubt = max(square / alive - mean * mean, 0.0)
+        doubt = max(float(square / alive - mean * mean), 0.0)
         sensor.range_variance = doubt * sensor.radius**2
-        sensor.fade = sensor.radius * math.sqrt((_SOFTNESS * mean) ** 2 + _RANGE_WIDENING * doubt)
+        sensor.fade = sensor.radius * math.sqrt(
+            (field.softness * mean) ** 2 + _RANGE_WIDENING * doubt
+        )
         field.outreach = max(field.outreach, sensor.range + sensor.fade / 2 + sensor.outreach)
         if voting and least < 0.1:
             for choice in range(RANGE_CHOICES):
                 votes[choice] += choices[choice] / total
-    total = 0.0
+    vote_count = 0.0
     for choice in range(RANGE_CHOICES):
         votes[choice] += _START_VOTES / stride * field.range_start[choice]
-        total += votes[choice]
+        vote_count += votes[choice]
     for choice in range(RANGE_CHOICES):
         # A little blur keeps the prior from closing in on single choices.
         below, above = max(choice - 1, 1), min(choice + 1, RANGE_CHOICES - 1)
         blur = 0.0 if choice == DEAD_CHOICE else _PRIOR_BLUR
         vote = votes[choice] + blur * (votes[below] + votes[above] - 2 * votes[choice])
-        field.range_prior[choice] += (vote / total - field.range_prior[choice]) / stride
+        field.range_prior[choice] = vote / vote_count
+    field.range_prior[DEAD_CHOICE] = max(field.range_prior[DEAD_CHOICE], _LEAST_P_DEAD)

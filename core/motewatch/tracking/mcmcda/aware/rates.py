@@ -6,9 +6,10 @@ false alarm, so a person who stands still is not learned away.
 
 import math
 
-from motewatch.tracking.bits import FIRED, NO_DATA
+from motewatch.tracking.bits import FIRED, NO_DATA, SILENT
 from motewatch.tracking.kernels import Array, Record, inlined, kernel
 from motewatch.tracking.mcmcda.aware.layout import (
+    CLUMP_OVERLAP,
     CONTEXTS,
     COVERED,
     DEAD,
@@ -29,8 +30,8 @@ from motewatch.tracking.mcmcda.aware.sensing import (
 _SENSOR_MEMORY = 2000.0
 _SITE_MEMORY = 50_000.0
 # Observations that the site file's figures are worth, and that a rare history borrows.
-_STATED_WEIGHT = 10.0
-_BORROWED_WEIGHT = 40.0
+_STATED_WEIGHT = 12.0
+_BORROWED_WEIGHT = 60.0
 _MAX_CHANCE = 0.99
 _STIR_MEMORY = 0.6
 _CALM_SIGMAS = 0.5
@@ -40,6 +41,7 @@ _CALM_SIGMAS = 0.5
 def learn_rates(scene: Scene, scan: int) -> None:
     """Count each bit of a scan as covered or not, by the chance that it was."""
     field, slot = scene.field, scan % len(scene.states)
+    age = scene.model.newest - scan
     _spread_stir(scene, (scan + 1) % len(scene.states))
     for index in range(len(scene.sensors)):
         state, sensor = scene.states[slot, index], scene.sensors[index]
@@ -48,9 +50,11 @@ def learn_rates(scene: Scene, scan: int) -> None:
             continue
         fired, free, covered = state == FIRED, min(scene.free[slot, index], 1.0), 0.0
         if free < 0.999:
-            gain = bit_ratio(scene.states, slot, index, sensor, field, len(field.arrived) - 1)
+            gain = bit_ratio(scene.states, slot, index, sensor, field, age)
             covered = (1 - free) * gain / (free + (1 - free) * gain)
-        _watch_health(sensor, field, fired, covered)
+        _watch_health(
+            sensor, field, fired, covered if fired and _has_witness(scene, sensor, slot) else 0.0
+        )
         if sensor.alone >= STUCK_SCANS:
             continue
         context = context_of(scene.states, slot, index)
@@ -59,9 +63,24 @@ def learn_rates(scene: Scene, scan: int) -> None:
         usual = sensor.neighbour_count * field.chance[UNCOVERED, 0] / (1 - _STIR_MEMORY)
         if stir < usual + _CALM_SIGMAS * math.sqrt(usual) + 0.3:
             _count(sensor, field, UNCOVERED, context, 1 - covered, fired)
-        if covered:
+        if covered and not field.noise[age]:
             _count(sensor, field, COVERED, context, covered * sensor.alive, fired)
+    # The first tracks were found with the worst figures, so what they taught fades early.
+    keep = 1 - 1 / (field.watched_scans + 20)
+    for kind in range(2 if field.watched_scans < 1000 else 0):
+        for context in range(CONTEXTS):
+            field.seen[kind, context] *= keep
+            field.fired[kind, context] *= keep
     pool_rates(field)
+
+
+@inlined
+def _has_witness(scene: Scene, sensor: Record, slot: int) -> bool:
+    """Tell whether a track may vouch for a detection. A stuck sensor at the rim makes its own."""
+    witnessed = scene.field.overlap < CLUMP_OVERLAP or sensor.neighbour_count < 2
+    for position in range(sensor.neighbour_count):
+        witnessed |= scene.states[slot, sensor.neighbour[position]] != SILENT
+    return bool(witnessed)
 
 
 @inlined

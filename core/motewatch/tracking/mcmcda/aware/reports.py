@@ -14,13 +14,15 @@ import math
 import numpy as np
 
 from motewatch.tracking.kernels import Array, Record, inlined, routine
-from motewatch.tracking.mcmcda.aware.geometry import cell_at, distance_to
+from motewatch.tracking.mcmcda.aware.geometry import cell_at, distance_to, distances_to_polygon
 from motewatch.tracking.mcmcda.aware.layout import POINTS, Scene
-from motewatch.tracking.mcmcda.aware.sensing import bit_ratio
 from motewatch.tracking.mcmcda.layout import NONE
 
 _f = np.float32
 _SPREAD = 3.3  # sigmas out to which a sensor's edge matters
+# A doubtful target claims sensors with these times its odds. Otherwise one that walks beside
+# another would never get its neighbour to move aside, and never prove itself.
+_BOLDNESS = 3.0
 _MAX_MESSAGE = 0.9995
 
 Gaussian = tuple[float, float, float, float, float]  # x, y, and covariance xx, xy, yy
@@ -54,6 +56,7 @@ def _largest(xx: float, xy: float, yy: float) -> float:
 def announce(free: Array, look: Record, slot: int, presence: float) -> None:
     """Tell each sensor near a node how likely its target is to cover it."""
     look.presence = presence
+    presence = presence / (presence + (1 - presence) / _BOLDNESS)
     for position in range(look.count):
         covered = presence * look.cover[position]
         message = min(covered / (covered + (1 - covered) * look.lift[position]), _MAX_MESSAGE)
@@ -76,7 +79,7 @@ def weigh(scene: Scene, look: Record, scan: int, belief: Gaussian) -> tuple[floa
         weight[j] = scratch.unit_weight[j]
     spread = _SPREAD * math.sqrt(_largest(xx, xy, yy))
 
-    look.count, look.crowded = 0, False
+    look.count = 0
     cell_index = cell_at(scene.cell_keys, field, x, y)
     cell = scene.cells[max(cell_index, 0)]
     ratio, varying = 1.0, 0
@@ -87,18 +90,18 @@ def weigh(scene: Scene, look: Record, scan: int, belief: Gaussian) -> tuple[floa
         sensor = scene.sensors[index]
         dx, dy = x - sensor.x, y - sensor.y
         distance = distance_to(sensor, scene.corners, dx, dy)
+        if distance - spread > sensor.range + sensor.fade / 2:
+            continue
         margin = spread
-        if sensor.corner_count == 0 and distance > spread:  # only the spread towards it matters
-            towards = (dx * dx * xx + 2 * dx * dy * xy + dy * dy * yy) / (distance * distance)
-            margin = _SPREAD * math.sqrt(towards) if distance > sensor.range else spread
+        if sensor.corner_count == 0 and distance > max(spread, sensor.range):
+            # Only the spread towards the sensor matters.
+            margin = _SPREAD * math.sqrt(dx * dx * xx + 2 * dx * dy * xy + dy * dy * yy) / distance
         if distance - margin > sensor.range + sensor.fade / 2:
             continue
-        gain = bit_ratio(scene.states, slot, index, sensor, field, scene.model.newest - scan)
-        free = min(scene.free[slot, index], 1.0)
+        gain, free = scene.gains[slot, index], min(scene.free[slot, index], 1.0)
         pull = free * (gain - 1) / (free + (1 - free) * gain)
         count = look.count
         look.sensor[count], look.lift[count], look.message[count] = index, 1 + pull, 0.0
-        look.crowded |= free < 0.9
         look.count += 1
         scratch.varies[count] = distance + margin > sensor.range - sensor.fade / 2
         if not scratch.varies[count]:
@@ -110,7 +113,7 @@ def weigh(scene: Scene, look: Record, scan: int, belief: Gaussian) -> tuple[floa
             ratio *= _normalise(weight)
     ratio *= _normalise(weight)
 
-    look.range_doubt = look.overlap = 0.0
+    look.range_doubt = look.overlap = look.shared = 0.0
     for position in range(look.count):
         cover, lift, index = 1.0, look.lift[position], look.sensor[position]
         if scratch.varies[position]:
@@ -121,7 +124,10 @@ def weigh(scene: Scene, look: Record, scan: int, belief: Gaussian) -> tuple[floa
             cover = min(total * lift, 1.0)
         look.cover[position] = cover
         look.overlap += cover
-        look.range_doubt += scene.sensors[index].range_variance / look.count
+        look.shared += cover * (1 - min(scene.free[slot, index], 1.0))
+        look.range_doubt += scene.sensors[index].range_variance
+    look.range_doubt /= max(look.count, 1)
+    look.shared /= max(look.overlap, 1.0)
 
     mx = my = mxx = mxy = myy = _f(0)
     for j in range(POINTS):
@@ -146,8 +152,7 @@ def _cover(
     """Store one sensor's coverage of each point, and multiply its factor into the weights."""
     distance = scratch.distance
     if sensor.corner_count:
-        for j in range(POINTS):
-            distance[j] = distance_to(sensor, corners, dx + scratch.x[j], dy + scratch.y[j])
+        distances_to_polygon(sensor, corners, scratch, dx, dy)
     else:
         for j in range(POINTS):
             ex, ey = _f(dx) + scratch.x[j], _f(dy) + scratch.y[j]

@@ -6,11 +6,12 @@ false alarms and a reporting interval that differs from the site's period.
 """
 
 from motewatch.tracking.bits import FIRED, NO_DATA
-from motewatch.tracking.kernels import Array, Record, inlined
-from motewatch.tracking.mcmcda.aware.layout import COVERED, HISTORY_SCANS, UNCOVERED
+from motewatch.tracking.kernels import Array, Record, inlined, kernel
+from motewatch.tracking.mcmcda.aware.layout import COVERED, HISTORY_SCANS, UNCOVERED, Scene
 
 # A sensor's own rate outweighs the site's once it has shown about this many rare outcomes.
-_OWN_EVENTS = (6.0, 15.0)
+_OWN_FALSE_ALARMS = 7.0
+_OWN_MISSES = 9.0
 # A run of detections that has gone unexplained for this long is a fault.
 STUCK_SCANS = 25.0
 
@@ -28,7 +29,7 @@ def context_of(states: Array, slot: int, sensor: int) -> int:
 def firing_chance(sensor: Record, field: Record, covered: int, context: int) -> float:
     """Return the sensor's own rate, shrunk towards the site's."""
     usual = min(field.chance[covered, context] * sensor.stated[covered, context & 1], 0.995)
-    weight = _OWN_EVENTS[covered] / (min(usual, 1 - usual) + 0.005)
+    weight = (_OWN_MISSES if covered else _OWN_FALSE_ALARMS) / (min(usual, 1 - usual) + 0.005)
     own = (sensor.fired[covered, context] + weight * usual) / (
         sensor.seen[covered, context] + weight
     )
@@ -46,8 +47,24 @@ def bit_ratio(
     context = context_of(states, slot, index)
     q = firing_chance(sensor, field, UNCOVERED, context)
     p = max(firing_chance(sensor, field, COVERED, context), q)
+    noise = field.noise[age]
+    p, q = p + noise * (1 - p), q + noise * (1 - q)
     if state == FIRED:
-        return p / q
+        return float(p / q)
     # Silence in a young scan may be a packet that is still under way.
     arrived = field.arrived[age]
     return float(1 - sensor.alive * (1 - (1 - p * arrived) / (1 - q * arrived)))
+
+
+@kernel
+def rate_bits(scene: Scene, changed: Array) -> None:
+    """Work out `gains` for the new scan, and again for those that late input touches."""
+    model, field, since_change = scene.model, scene.field, HISTORY_SCANS + 1
+    for age in range(model.window - 1, -1, -1):
+        since_change = 0 if changed[age] else since_change + 1
+        filling = age > 0 and field.arrived[age] - field.arrived[age - 1] > 0.01
+        if since_change <= HISTORY_SCANS or filling:
+            slot = (model.newest - age) % len(scene.states)
+            for index in range(len(scene.sensors)):
+                sensor = scene.sensors[index]
+                scene.gains[slot, index] = bit_ratio(scene.states, slot, index, sensor, field, age)

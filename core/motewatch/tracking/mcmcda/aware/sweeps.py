@@ -2,34 +2,42 @@
 
 import math
 
-from motewatch.tracking.kernels import Array, inlined, kernel
+from motewatch.tracking.kernels import Array, Record, inlined, kernel
 from motewatch.tracking.mcmcda.aware.chains import (
     HOPELESS,
+    append,
     discard,
     extend,
     reach_back,
     refit_chain,
 )
-from motewatch.tracking.mcmcda.aware.layout import Scene
+from motewatch.tracking.mcmcda.aware.layout import COVERED, UNCOVERED, Scene
 from motewatch.tracking.mcmcda.layout import NONE
 from motewatch.tracking.mcmcda.posterior import is_head
+from motewatch.tracking.mcmcda.smoother import weigh_manoeuvres
 
 # Tracks that are less likely than this are carried on, but not polished.
-_WORTH_POLISHING = 0.05
+_WORTH_POLISHING = 0.02
+# A node is crowded if others cover this share of its sensors. Crowded tracks take extra rounds
+# to share out the newest bits.
+_CROWDED_SHARE = 0.1
+_CROWDED_ROUNDS = 2
 # A report is refitted at least once in this many scans, since its neighbours change around it.
-_CROWDED_REFIT_SCANS = 3.0
-_LONE_REFIT_SCANS = 7.0
-_RECENT_SCANS = 1.0
-_CROWDED_ROUNDS = 2.0
+_CROWDED_REFIT_SCANS, _LONE_REFIT_SCANS = 3, 6
 # A node is dropped once its presence is below this share of its track's.
 _ENDED = 0.003
 # A point is published if its target is likely, its spread in radii is small enough, and it has
 # this share of the usual number of sensors in range.
 _SHOWN_PRESENCE = 0.5
 _SHOWN_SPREAD = 0.4
-_SHOWN_OVERLAP = 0.3
-# The share of the doubt about the sensors' ranges that smoothing cannot average away.
-_RANGE_DOUBT = 0.5
+_SHOWN_OVERLAP = 0.35
+# Lasting errors come from the sensors' ranges, from their holding on after a target has moved,
+# from runs of misses, and from the share-out of bits in a crowd. The factors were chosen to make
+# the 95% regions of simulated targets honest.
+_RANGE_DOUBT = 0.12
+_HOLD_DOUBT = 0.17
+_MISS_DOUBT = 2.2
+_CROWD_DOUBT = 1.3
 
 
 @inlined
@@ -50,8 +58,9 @@ def advance_chains(scene: Scene) -> None:
             last = _last(scene, head)
             look, scan = scene.looks[last], scene.nodes[last].scan
             lost = look.sxx + look.syy > 2 * scene.field.radius**2
-            extend(scene, head, newest if scan == newest - 1 and not lost else scan)
-            refit_chain(scene, head, 0)
+            if scan == newest - 1 and not lost:
+                append(scene, last)
+                refit_chain(scene, head, 0)
 
 
 @kernel
@@ -61,17 +70,31 @@ def polish_chains(scene: Scene, changed: Array) -> None:
     for index in range(len(nodes)):
         if nodes[index].used and not nodes[index].frozen:
             look, age = looks[index], scene.model.newest - nodes[index].scan
-            interval = int(_CROWDED_REFIT_SCANS if look.crowded else _LONE_REFIT_SCANS)
+            interval = _CROWDED_REFIT_SCANS if look.shared > _CROWDED_SHARE else _LONE_REFIT_SCANS
             look.due |= age > 0 and (changed[age] or age % interval == 0)
     for head in range(len(nodes)):
-        if is_head(nodes[head]):
-            likely = looks[head].presence > _WORTH_POLISHING
-            refit_chain(scene, reach_back(scene, head) if likely else head, int(_RECENT_SCANS))
-    for _ in range(int(_CROWDED_ROUNDS)):
+        if is_head(nodes[head]) and looks[head].presence > _WORTH_POLISHING:
+            refit_chain(scene, reach_back(scene, head), 1)
+    for _ in range(_CROWDED_ROUNDS):
         for head in range(len(nodes)):
             likely = is_head(nodes[head]) and looks[head].presence > _WORTH_POLISHING
-            if likely and looks[_last(scene, head)].crowded:
-                refit_chain(scene, head, int(_RECENT_SCANS))
+            if likely and looks[_last(scene, head)].shared > _CROWDED_SHARE:
+                refit_chain(scene, head, 1)
+
+
+@inlined
+def _doubt(fit: Record, look: Record, field: Record, age: int) -> float:
+    """Return the variance of the errors that last from scan to scan, which smoothing leaves."""
+    hold = max(field.chance[UNCOVERED, 1] - field.chance[UNCOVERED, 0], 0.0)
+    hindsight = min(0.2 * (age + 1), 1.0)  # the smoother gains less from it than it believes
+    miss = 1 - min(field.chance[COVERED, 0], field.chance[COVERED, 1])
+    return float(
+        _RANGE_DOUBT * look.range_doubt
+        + (_CROWD_DOUBT * look.shared + _MISS_DOUBT * miss**2 * hindsight)
+        * (look.sxx + look.syy)
+        / 2
+        + _HOLD_DOUBT * hold * (fit.vx**2 + fit.vy**2)
+    )
 
 
 @kernel
@@ -86,6 +109,10 @@ def review_chains(scene: Scene) -> None:
             changed |= scene.looks[index].relinked
             scene.looks[index].relinked, index = False, nodes[index].next
         if changed:
+            # A new link often stands for a turn, which the smoother must allow before it is judged.
+            for _ in range(2):
+                count = extend(scene, head, nodes[head].scan)
+                weigh_manoeuvres(scene.fits, scene.model, scene.steps, count)
             extend(scene, head, nodes[head].scan)
             for _ in range(2):
                 refit_chain(scene, head, scene.model.window)
@@ -99,7 +126,9 @@ def review_chains(scene: Scene) -> None:
                     and look.sxx + look.syy < 2 * (_SHOWN_SPREAD * field.radius) ** 2
                     and look.overlap > _SHOWN_OVERLAP * field.overlap
                 )
-                scene.fits[index].doubt = _RANGE_DOUBT * look.range_doubt
+                scene.fits[index].doubt = _doubt(
+                    scene.fits[index], look, field, scene.model.newest - nodes[index].scan
+                )
                 if look.presence < least:
                     discard(scene, index)
             index = coming

@@ -10,7 +10,7 @@ from motewatch.tracking.mcmcda.layout import NONE
 # A cell's own record outweighs its starting guess after about this many births, or endings.
 _OWN_BIRTHS = 0.1
 _OWN_ENDINGS = 0.1
-_LEAST_BUSYNESS = 0.2
+_LEAST_BUSYNESS = 0.25
 _MEMORY_SCANS = 20_000.0
 
 
