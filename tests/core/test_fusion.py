@@ -76,7 +76,7 @@ def test_distance_to_a_polygon_matches_shapely(corners):
 
 @numba.njit
 def weighed(scene, belief):
-    return weigh(scene, scene.looks[0], 0, belief)
+    return weigh(scene, 0, 0, belief)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -119,6 +119,13 @@ def record(dtype: np.dtype[Any]) -> Record:
     return np.zeros(1, dtype)[0]
 
 
+def grown(array: Array, length: int) -> Array:
+    """Return a longer copy, padded with zeros. It copies bytes, as records copy slowly."""
+    longer = np.zeros((length, *array.shape[1:]), array.dtype)
+    longer[: len(array)].view(np.uint8)[...] = array.view(np.uint8)
+    return longer
+
+
 def fields(**types: Any) -> np.dtype[Any]:
     return np.dtype(list(types.items()), align=True)
 

@@ -34,7 +34,7 @@ class Names:
     def assign(self, track_count: int, claims: list[list[int]]) -> list[int]:
         """Return each track's name, given (strength, track, name) claims."""
         names, taken = [0] * track_count, set()
-        for _, track, name in sorted(claims, key=self._rank):
+        for _, track, name in sorted(claims, key=lambda claim: (-claim[0], claim[2])):
             if not names[track] and name not in taken:
                 names[track] = name
                 taken.add(name)
@@ -43,9 +43,6 @@ class Names:
                 names[track] = self._next_name
                 self._next_name += 1
         return names
-
-    def _rank(self, claim: list[int]) -> tuple[int, int]:
-        return -claim[0], claim[2]
 
     def updates(
         self, summaries: Array, names: list[int], claims: list[list[int]], rows: Array

@@ -65,7 +65,7 @@ def summarise(
             nodes, fits, model, steps, head, model.newest if likely_present else tail.scan
         )
         store_filter(fits[last], steps[tail.scan - node.scan])
-        weigh_manoeuvres(fits, model, steps, count)
+        weigh_manoeuvres(fits, model, steps, 0, count)
         first, end = _visible_range(fits, steps, count, node.frozen)
         if end == tail.scan - node.scan + 1 and _inside(steps[count - 1], bounds):
             end = count

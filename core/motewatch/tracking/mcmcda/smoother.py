@@ -191,28 +191,29 @@ def store_filter(fit: Record, step: Record) -> None:
 
 
 @routine
-def weigh_manoeuvres(fits: Array, model: Record, steps: Array, count: int) -> None:
+def weigh_manoeuvres(fits: Array, model: Record, steps: Array, first: int, count: int) -> None:
     """Move each node's chance of a manoeuvre towards what the smoothed track implies."""
     prior = model.p_manoeuvre / (1 - model.p_manoeuvre)
-    for position in range(count - 1):
+    for position in range(max(first, 0), count - 1):
         if steps[position].node == NONE:
             continue
         fit, step = fits[steps[position].node], steps[position + 1]
-        steady = _log_evidence(step, -fit.manoeuvre * model.noise_manoeuvre)
-        sudden = _log_evidence(step, (1 - fit.manoeuvre) * model.noise_manoeuvre)
+        steady, steady_spread = _evidence(step, -fit.manoeuvre * model.noise_manoeuvre)
+        sudden, sudden_spread = _evidence(step, (1 - fit.manoeuvre) * model.noise_manoeuvre)
         odds = prior * math.exp(min(sudden - steady, 30.0))
+        odds *= math.sqrt(steady_spread / sudden_spread)
         # Neighbouring scans claim the same turn, so full steps would oscillate.
         fit.manoeuvre += 0.4 * (odds / (1 + odds) - fit.manoeuvre)
 
 
 @inlined
-def _log_evidence(step: Record, extra: float) -> float:
-    """Return the change in log likelihood if this step's velocity noise grew by `extra` I."""
-    # -log|I + tN| / 2 + t r'(I + tN)^-1 r / 2
+def _evidence(step: Record, extra: float) -> tuple[float, float]:
+    """Return e and D. With t = `extra` more noise, the likelihood grows by exp(e) / sqrt(D)."""
+    # e = t r'(I + tN)^-1 r / 2;  D = |I + tN|
     axx, axy, ayy = 1 + extra * step.nxx, extra * step.nxy, 1 + extra * step.nyy
     determinant = max(axx * ayy - axy * axy, 1e-3)
     pull = ayy * step.rx**2 - 2 * axy * step.rx * step.ry + axx * step.ry**2
-    return float(0.5 * extra * pull / determinant - 0.5 * math.log(determinant))
+    return 0.5 * extra * pull / determinant, determinant
 
 
 @routine

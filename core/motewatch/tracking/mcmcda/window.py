@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from motewatch.site import Site
-from motewatch.tracking.kernels import Array, record
+from motewatch.tracking.kernels import Array, grown, record
 from motewatch.tracking.mcmcda.graph import link_new_nodes
 from motewatch.tracking.mcmcda.layout import FIT, MODEL, NODE
 from motewatch.tracking.mcmcda.moves import PLAN
@@ -78,8 +78,7 @@ class Window:
         added = min(max(count - spare, size // 8), self.capacity - size)
         if count <= spare or added <= 0:
             return
-        self.nodes = np.concatenate([self.nodes, np.zeros(added, NODE)], dtype=NODE)
-        self.fits = np.concatenate([self.fits, np.zeros(added, FIT)], dtype=FIT)
+        self.nodes, self.fits = grown(self.nodes, size + added), grown(self.fits, size + added)
         spares = np.zeros(size + added, np.int32)
         spares[:added] = np.arange(size + added - 1, size - 1, -1)
         spares[added : added + spare] = self.spares[:spare]

@@ -12,6 +12,7 @@ from motewatch.tracking.mcmcda.aware.chains import (
 )
 from motewatch.tracking.mcmcda.aware.layout import Scene
 from motewatch.tracking.mcmcda.aware.reports import weigh
+from motewatch.tracking.mcmcda.aware.sensing import has_witness
 from motewatch.tracking.mcmcda.layout import NONE
 
 _UNEXPLAINED = 0.3  # the least chance that no track covers the sensor
@@ -33,6 +34,9 @@ def seed_chains(scene: Scene, scan: int, budget: int) -> int:
         index = turn + scene.field.first_seed - count * (turn + scene.field.first_seed >= count)
         if scene.states[slot, index] != FIRED or scene.free[slot, index] < _UNEXPLAINED:
             continue
+        sensor = scene.sensors[index]
+        if sensor.guarded and not has_witness(scene, sensor, slot):
+            continue
         if budget <= 0 or scene.model.spare_count <= scene.model.window:
             untried += 1
             continue
@@ -46,8 +50,8 @@ def seed_chains(scene: Scene, scan: int, budget: int) -> int:
 def _try_seed(scene: Scene, scan: int, index: int) -> bool:
     sensor, model = scene.sensors[index], scene.model
     variance = (0.6 * (sensor.range + sensor.outreach)) ** 2
-    look = scene.looks[scene.spares[model.spare_count - 1]]
-    evidence, place = weigh(scene, look, scan, (sensor.x, sensor.y, variance, 0.0, variance))
+    spare = scene.spares[model.spare_count - 1]
+    evidence, place = weigh(scene, spare, scan, (sensor.x, sensor.y, variance, 0.0, variance))
     if evidence < _LEAST_EVIDENCE:
         return False
     head = new_node(scene, scan, place[0], place[1])

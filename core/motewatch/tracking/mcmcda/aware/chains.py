@@ -21,6 +21,7 @@ _DAMPING = 0.8
 # refitted, and past the second the refit that caused the shift is half undone.
 _STALE_SHIFT = 0.15
 _WILD_SHIFT = 16.0
+_TURN_SCANS = 9  # a turn shows within this many scans
 _HASTE_TOLERANCE = 0.2  # how far a target may exceed the site's top speed, as a share of it
 
 
@@ -30,7 +31,7 @@ def new_node(scene: Scene, scan: int, x: float, y: float) -> int:
     index = add_node(scene.nodes, scene.fits, scene.spares, scene.model, scan, x, y)
     if index != NONE:
         node, look = scene.nodes[index], scene.looks[index]
-        look.count, look.log_scale, look.presence = 0, 0.0, 0.0
+        look.count, look.log_scale, look.presence, look.told = 0, 0.0, 0.0, 0.0
         look.x, look.y, look.fitted_x, look.fitted_y = x, y, x, y
         look.range_doubt = look.overlap = look.shared = 0.0
         look.fresh = look.due = True
@@ -41,7 +42,7 @@ def new_node(scene: Scene, scan: int, x: float, y: float) -> int:
 
 @routine
 def discard(scene: Scene, index: int) -> None:
-    announce(scene.free, scene.looks[index], scene.nodes[index].scan % len(scene.free), 0.0)
+    announce(scene, index, 0.0)
     remove_node(scene.nodes, scene.spares, scene.model, index)
 
 
@@ -108,14 +109,15 @@ def refit_chain(scene: Scene, head: int, recent: int) -> float:
                 retreat(scene.fits[step.node], scene.looks[step.node])
     store_filter(scene.fits[scene.steps[count - 1].node], scene.steps[count - 1])
     if recent:  # so that a turn is followed within the scan that shows it
-        weigh_manoeuvres(scene.fits, scene.model, scene.steps, count)
+        weigh_manoeuvres(scene.fits, scene.model, scene.steps, count - _TURN_SCANS, count)
     return _weigh_presence(scene, head, count)
 
 
 @inlined
 def _overshot(scene: Scene, count: int) -> bool:
     """Tell whether the track has left the region in which some report was just fitted."""
-    for step in scene.steps[:count]:
+    for position in range(count):
+        step = scene.steps[position]
         if step.node != NONE and scene.looks[step.node].due:
             look = scene.looks[step.node]
             shift = (step.mean[0] - look.fitted_x) ** 2 + (step.mean[1] - look.fitted_y) ** 2
@@ -162,11 +164,9 @@ def _weigh_presence(scene: Scene, head: int, count: int) -> float:
         index, presence = scene.steps[position].node, ends[position] / total
         if index == NONE:
             continue
-        look, scene.fits[index].score = scene.looks[index], odds
-        if nodes[index].frozen:
-            look.presence = presence
-        elif abs(presence - look.presence) > 1e-3 * presence:
-            announce(scene.free, look, nodes[index].scan % len(scene.free), presence)
+        scene.looks[index].presence, scene.fits[index].score = presence, odds
+        if not nodes[index].frozen:
+            announce(scene, index, presence)
     return odds
 
 

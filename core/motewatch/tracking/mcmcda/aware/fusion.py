@@ -5,11 +5,20 @@ import numpy as np
 from motewatch.site import Site
 from motewatch.tracking.bits import Bits
 from motewatch.tracking.intake import ON
-from motewatch.tracking.kernels import Array, record
+from motewatch.tracking.kernels import Array, grown, record
 from motewatch.tracking.mcmcda.aware.association import offer_reports, take_back_reports
 from motewatch.tracking.mcmcda.aware.births import seed_chains
 from motewatch.tracking.mcmcda.aware.geometry import index_cells, place_sensors
-from motewatch.tracking.mcmcda.aware.layout import FAULTS, FIELD, LOOK, MAX_AGE, SCRATCH, Scene
+from motewatch.tracking.mcmcda.aware.layout import (
+    CONTACT,
+    FAULTS,
+    FIELD,
+    LOOK,
+    MAX_AGE,
+    MAX_NEARBY,
+    SCRATCH,
+    Scene,
+)
 from motewatch.tracking.mcmcda.aware.priors import guess_sensors, guess_traffic
 from motewatch.tracking.mcmcda.aware.ranges import learn_ranges, settle_ranges
 from motewatch.tracking.mcmcda.aware.rates import learn_rates, pool_rates
@@ -40,7 +49,7 @@ class AwareFusion:
         self._most_tracks = 16 + round(2 * len(sensors) / max(field["overlap"], 1))
         self.window = window = Window(site, seed, 1.0, self._most_tracks)
         self.bits = Bits(site, window.depth, field["overlap"])
-        self._looks = np.zeros(0, LOOK)
+        self._looks, self._contacts = np.zeros(0, LOOK), np.zeros((0, MAX_NEARBY), CONTACT)
         self._free = np.ones(self.bits.states.shape, np.float32)
         self._gains = np.ones_like(self._free)
         self._always = np.ones(window.depth, bool)
@@ -60,12 +69,13 @@ class AwareFusion:
     def scene(self) -> Scene:
         """Return all that the kernels work on. It holds until the window next grows."""
         window = self.window
-        if added := len(window.nodes) - len(self._looks):
-            self._looks = np.concatenate([self._looks, np.zeros(added, LOOK)], dtype=LOOK)
+        if (size := len(window.nodes)) > len(self._looks):
+            self._looks, self._contacts = grown(self._looks, size), grown(self._contacts, size)
         return Scene(
             window.nodes,
             window.fits,
             self._looks,
+            self._contacts,
             window.spares,
             window.steps,
             self._sensors,
@@ -87,13 +97,13 @@ class AwareFusion:
             field["blind_until"] = scan + 2
         self._time_arrivals(scan - events["scan"][events["kind"] == ON])
         used = len(window.nodes) - window.model["spare_count"]
-        window.reserve(64 + used // 4 + len(events))
+        window.reserve(64 + used // 8 + len(events) // 2)
         scene = self.scene()
         gauge_noise(scene, self._age_with(0.8), self.bits.changed)
         rate_bits(scene, self.bits.changed)
-        advance_chains(scene)
+        advance_chains(scene, self.bits.changed)
         untried = seed_chains(scene, scan - max(1, self._age_with(0.5)), self._most_tracks // 2)
-        polish_chains(scene, self.bits.changed)
+        polish_chains(scene)
         return untried
 
     def _time_arrivals(self, ages: Array) -> None:
@@ -140,13 +150,14 @@ class AwareFusion:
         return [SensorFault(self._ids[index], FAULTS[sensors["fault"][index]]) for index in changed]
 
     def save(self) -> State:
-        arrays = {"sensors": self._sensors, "looks": self._looks}
+        arrays = {"sensors": self._sensors, "looks": self._looks, "contacts": self._contacts}
         arrays |= {"gains": self._gains, "free": self._free}
         traffic = {name: self._cells[name] for name in _TRAFFIC}
         return {**arrays, **traffic, "field": np.array([self._field])}
 
     def restore(self, state: State) -> None:
         self._sensors[:], self._looks = state["sensors"], state["looks"].astype(LOOK)
+        self._contacts = state["contacts"].astype(CONTACT)
         self._gains[:], self._free[:] = state["gains"], state["free"]
         self._field = state["field"].astype(FIELD)[0]
         for name in _TRAFFIC:

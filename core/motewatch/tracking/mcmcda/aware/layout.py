@@ -82,11 +82,16 @@ LOOK = fields(
     birth="f8",
     old_next="i4",
     old_previous="i4",
-    count="i4",
-    sensor=("i4", MAX_NEARBY),
-    cover=("f4", MAX_NEARBY),  # chance that the target, if present, covers the sensor
-    lift=("f4", MAX_NEARBY),  # how much likelier the sensor's bit is if it does
-    message=("f4", MAX_NEARBY),  # chance that it covers the sensor, leaving that bit aside
+    told="f8",  # the presence that its sensors last heard of
+    count="i4",  # of its contacts
+)
+
+# A sensor near a node. Each node has a row of MAX_NEARBY, kept apart so that looks stay compact.
+CONTACT = fields(
+    sensor="i4",
+    cover="f4",  # chance that the target, if present, covers the sensor
+    lift="f4",  # how much likelier the sensor's bit is if it does
+    message="f4",  # chance that it covers the sensor, leaving that bit aside
 )
 
 FIELD = fields(
@@ -149,6 +154,7 @@ class Scene(NamedTuple):
     nodes: Array
     fits: Array
     looks: Array
+    contacts: Array
     spares: Array
     steps: Array
     sensors: Array

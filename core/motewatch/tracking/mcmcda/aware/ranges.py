@@ -67,8 +67,8 @@ def learn_ranges(scene: Scene, scan: int) -> None:
         cell = scene.cells[cell_index]
         if _has_company(scene, look, cell, slot):
             continue
-        kept, field.lessons = look.presence, field.lessons + 1
-        announce(scene.free, look, slot, 0.0)
+        field.lessons += 1
+        announce(scene, node_index, 0.0)
         for position in range(cell.count):
             index = cell.nearby[position]
             sensor, state = scene.sensors[index], scene.states[slot, index]
@@ -96,7 +96,7 @@ def learn_ranges(scene: Scene, scan: int) -> None:
             for choice in range(RANGE_CHOICES):
                 # The floor lets a sensor that is moved, masked or mended be learned anew.
                 sensor.range_likelihood[choice] = max(choices[choice] / best, _f(_LEAST_LIKELIHOOD))
-        announce(scene.free, look, slot, kept)
+        announce(scene, node_index, look.presence)
 
 
 @kernel

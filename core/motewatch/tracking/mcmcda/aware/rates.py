@@ -6,10 +6,9 @@ false alarm, so a person who stands still is not learned away.
 
 import math
 
-from motewatch.tracking.bits import FIRED, NO_DATA, SILENT
+from motewatch.tracking.bits import FIRED, NO_DATA
 from motewatch.tracking.kernels import Array, Record, inlined, kernel
 from motewatch.tracking.mcmcda.aware.layout import (
-    CLUMP_OVERLAP,
     CONTEXTS,
     COVERED,
     DEAD,
@@ -24,6 +23,7 @@ from motewatch.tracking.mcmcda.aware.sensing import (
     bit_ratio,
     context_of,
     firing_chance,
+    has_witness,
 )
 
 # Observations of one kind that a rate rests on, at most.
@@ -52,9 +52,9 @@ def learn_rates(scene: Scene, scan: int) -> None:
         if free < 0.999:
             gain = bit_ratio(scene.states, slot, index, sensor, field, age)
             covered = (1 - free) * gain / (free + (1 - free) * gain)
-        _watch_health(
-            sensor, field, fired, covered if fired and _has_witness(scene, sensor, slot) else 0.0
-        )
+        # A stuck sensor at the rim makes a track of its own, which must not vouch for it.
+        vouched = covered if fired and has_witness(scene, sensor, slot) else 0.0
+        _watch_health(sensor, field, fired, vouched)
         if sensor.alone >= STUCK_SCANS:
             continue
         context = context_of(scene.states, slot, index)
@@ -72,15 +72,6 @@ def learn_rates(scene: Scene, scan: int) -> None:
             field.seen[kind, context] *= keep
             field.fired[kind, context] *= keep
     pool_rates(field)
-
-
-@inlined
-def _has_witness(scene: Scene, sensor: Record, slot: int) -> bool:
-    """Tell whether a track may vouch for a detection. A stuck sensor at the rim makes its own."""
-    witnessed = scene.field.overlap < CLUMP_OVERLAP or sensor.neighbour_count < 2
-    for position in range(sensor.neighbour_count):
-        witnessed |= scene.states[slot, sensor.neighbour[position]] != SILENT
-    return bool(witnessed)
 
 
 @inlined

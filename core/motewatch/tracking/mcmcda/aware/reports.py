@@ -23,6 +23,7 @@ _SPREAD = 3.3  # sigmas out to which a sensor's edge matters
 # A doubtful target claims sensors with these times its odds. Otherwise one that walks beside
 # another would never get its neighbour to move aside, and never prove itself.
 _BOLDNESS = 3.0
+_NEWS = 1e-3  # a smaller change of presence is not passed on
 _MAX_MESSAGE = 0.9995
 
 Gaussian = tuple[float, float, float, float, float]  # x, y, and covariance xx, xy, yy
@@ -52,22 +53,27 @@ def _largest(xx: float, xy: float, yy: float) -> float:
     return (xx + yy) / 2 + math.sqrt((xx - yy) ** 2 / 4 + xy * xy)
 
 
-@routine
-def announce(free: Array, look: Record, slot: int, presence: float) -> None:
+@inlined
+def announce(scene: Scene, index: int, presence: float) -> None:
     """Tell each sensor near a node how likely its target is to cover it."""
-    look.presence = presence
-    presence = presence / (presence + (1 - presence) / _BOLDNESS)
+    look = scene.looks[index]
+    if abs(presence - look.told) <= (_NEWS if presence else 0.0):
+        return
+    look.told, slot = presence, scene.nodes[index].scan % len(scene.free)
+    claim = _f(presence / (presence + (1 - presence) / _BOLDNESS))
     for position in range(look.count):
-        covered = presence * look.cover[position]
-        message = min(covered / (covered + (1 - covered) * look.lift[position]), _MAX_MESSAGE)
-        free[slot, look.sensor[position]] *= (1 - _f(message)) / (1 - look.message[position])
-        look.message[position] = message
+        contact = scene.contacts[index, position]
+        covered = claim * contact.cover
+        message = min(covered / (covered + (_f(1) - covered) * contact.lift), _f(_MAX_MESSAGE))
+        scene.free[slot, contact.sensor] *= (_f(1) - message) / (_f(1) - contact.message)
+        contact.message = message
 
 
 @routine
-def weigh(scene: Scene, look: Record, scan: int, belief: Gaussian) -> tuple[float, Gaussian]:
-    """Return log E[L] under a belief, and the belief times L. Fills in the look's sensors."""
+def weigh(scene: Scene, node: int, scan: int, belief: Gaussian) -> tuple[float, Gaussian]:
+    """Return log E[L] under a belief, and the belief times L. Fills in the node's contacts."""
     x, y, xx, xy, yy = belief
+    look = scene.looks[node]
     scratch, field, slot = scene.scratch, scene.field, scan % len(scene.states)
     cxx = math.sqrt(xx)
     cyx = xy / cxx
@@ -101,7 +107,8 @@ def weigh(scene: Scene, look: Record, scan: int, belief: Gaussian) -> tuple[floa
         gain, free = scene.gains[slot, index], min(scene.free[slot, index], 1.0)
         pull = free * (gain - 1) / (free + (1 - free) * gain)
         count = look.count
-        look.sensor[count], look.lift[count], look.message[count] = index, 1 + pull, 0.0
+        contact = scene.contacts[node, count]
+        contact.sensor, contact.lift, contact.message = index, 1 + pull, 0.0
         look.count += 1
         scratch.varies[count] = distance + margin > sensor.range - sensor.fade / 2
         if not scratch.varies[count]:
@@ -115,14 +122,15 @@ def weigh(scene: Scene, look: Record, scan: int, belief: Gaussian) -> tuple[floa
 
     look.range_doubt = look.overlap = look.shared = 0.0
     for position in range(look.count):
-        cover, lift, index = 1.0, look.lift[position], look.sensor[position]
+        contact = scene.contacts[node, position]
+        cover, lift, index = 1.0, contact.lift, contact.sensor
         if scratch.varies[position]:
             total, coverage = _f(0), scratch.coverage
             for j in range(POINTS):
                 c = coverage[position, j]
                 total += weight[j] * c / (_f(1) + c * (lift - _f(1)))
             cover = min(total * lift, 1.0)
-        look.cover[position] = cover
+        contact.cover = cover
         look.overlap += cover
         look.shared += cover * (1 - min(scene.free[slot, index], 1.0))
         look.range_doubt += scene.sensors[index].range_variance
@@ -196,8 +204,8 @@ def refit(scene: Scene, index: int, damping: float) -> float:
     cxx, cxy, cyy = _inverse(pxx, pxy, pyy)
     cx, cy = cxx * kx + cxy * ky, cxy * kx + cyy * ky
 
-    announce(scene.free, look, scan % len(scene.free), 0.0)
-    evidence, tilted = weigh(scene, look, scan, (fit.ox + cx, fit.oy + cy, cxx, cxy, cyy))
+    announce(scene, index, 0.0)
+    evidence, tilted = weigh(scene, index, scan, (fit.ox + cx, fit.oy + cy, cxx, cxy, cyy))
     txx, txy, tyy = _inverse(tilted[2], tilted[3], tilted[4])
     lxx, lxy, lyy = txx - pxx, txy - pxy, tyy - pyy
     # A convex report would widen the belief, and could leave a neighbour with no cavity.

@@ -5,9 +5,15 @@ also has memory: both chances depend on its last few bits, which absorbs hold ti
 false alarms and a reporting interval that differs from the site's period.
 """
 
-from motewatch.tracking.bits import FIRED, NO_DATA
+from motewatch.tracking.bits import FIRED, NO_DATA, SILENT
 from motewatch.tracking.kernels import Array, Record, inlined, kernel
-from motewatch.tracking.mcmcda.aware.layout import COVERED, HISTORY_SCANS, UNCOVERED, Scene
+from motewatch.tracking.mcmcda.aware.layout import (
+    CLUMP_OVERLAP,
+    COVERED,
+    HISTORY_SCANS,
+    UNCOVERED,
+    Scene,
+)
 
 # A sensor's own rate outweighs the site's once it has shown about this many rare outcomes.
 _OWN_FALSE_ALARMS = 7.0
@@ -54,6 +60,15 @@ def bit_ratio(
     # Silence in a young scan may be a packet that is still under way.
     arrived = field.arrived[age]
     return float(1 - sensor.alive * (1 - (1 - p * arrived) / (1 - q * arrived)))
+
+
+@inlined
+def has_witness(scene: Scene, sensor: Record, slot: int) -> bool:
+    """Return False if a target would have fired a neighbour too, and all of them were silent."""
+    witnessed = scene.field.overlap < CLUMP_OVERLAP or sensor.neighbour_count < 2
+    for position in range(sensor.neighbour_count):
+        witnessed |= scene.states[slot, sensor.neighbour[position]] != SILENT
+    return bool(witnessed)
 
 
 @kernel

@@ -36,49 +36,49 @@ _SHOWN_OVERLAP = 0.35
 # the 95% regions of simulated targets honest.
 _RANGE_DOUBT = 0.12
 _HOLD_DOUBT = 0.17
-_MISS_DOUBT = 2.2
-_CROWD_DOUBT = 1.3
-
-
-@inlined
-def _last(scene: Scene, index: int) -> int:
-    while scene.nodes[index].next != NONE:
-        index = scene.nodes[index].next
-    return index
+_MISS_DOUBT = 4.5
+_CROWD_DOUBT = 1.1
 
 
 @kernel
-def advance_chains(scene: Scene) -> None:
-    """Carry every track that reached the last scan into the new one."""
-    newest = scene.model.newest
+def advance_chains(scene: Scene, changed: Array) -> None:
+    """Carry every track into the new scan, and refit what has gone stale.
+
+    `changed[a]` says that the bits of the scan of age a have been revised.
+    """
+    nodes, newest = scene.nodes, scene.model.newest
     for sensor in range(len(scene.sensors)):
         scene.free[newest % len(scene.free), sensor] = 1.0
-    for head in range(len(scene.nodes)):
-        if is_head(scene.nodes[head]):
-            last = _last(scene, head)
-            look, scan = scene.looks[last], scene.nodes[last].scan
-            lost = look.sxx + look.syy > 2 * scene.field.radius**2
-            if scan == newest - 1 and not lost:
-                append(scene, last)
-                refit_chain(scene, head, 0)
+    for head in range(len(nodes)):
+        if not is_head(nodes[head]):
+            continue
+        index = last = head
+        while index != NONE:
+            look, age = scene.looks[index], newest - nodes[index].scan
+            interval = _CROWDED_REFIT_SCANS if look.shared > _CROWDED_SHARE else _LONE_REFIT_SCANS
+            look.due |= changed[min(age, len(changed) - 1)] or age % interval == 0
+            last, index = index, nodes[index].next
+        look = scene.looks[last]
+        if nodes[last].scan == newest - 1 and look.sxx + look.syy < 2 * scene.field.radius**2:
+            append(scene, last)
+        refit_chain(scene, head, 0)
 
 
 @kernel
-def polish_chains(scene: Scene, changed: Array) -> None:
-    """Refit what has gone stale. `changed[a]` says that late input altered the scan of age a."""
+def polish_chains(scene: Scene) -> None:
+    """Go over the likely tracks again that are young, crowded or have just been surprised."""
     nodes, looks = scene.nodes, scene.looks
-    for index in range(len(nodes)):
-        if nodes[index].used and not nodes[index].frozen:
-            look, age = looks[index], scene.model.newest - nodes[index].scan
-            interval = _CROWDED_REFIT_SCANS if look.shared > _CROWDED_SHARE else _LONE_REFIT_SCANS
-            look.due |= age > 0 and (changed[age] or age % interval == 0)
-    for head in range(len(nodes)):
-        if is_head(nodes[head]) and looks[head].presence > _WORTH_POLISHING:
-            refit_chain(scene, reach_back(scene, head), 1)
-    for _ in range(_CROWDED_ROUNDS):
+    for turn in range(1 + _CROWDED_ROUNDS):
         for head in range(len(nodes)):
-            likely = is_head(nodes[head]) and looks[head].presence > _WORTH_POLISHING
-            if likely and looks[_last(scene, head)].shared > _CROWDED_SHARE:
+            if not is_head(nodes[head]) or looks[head].presence < _WORTH_POLISHING:
+                continue
+            last, stale = head, 0
+            while nodes[last].next != NONE:
+                last = nodes[last].next
+                stale += looks[last].due
+            if turn == 0 and (stale > 1 or not nodes[head].frozen):
+                refit_chain(scene, reach_back(scene, head), 1)
+            elif looks[last].shared > _CROWDED_SHARE:
                 refit_chain(scene, head, 1)
 
 
@@ -87,7 +87,7 @@ def _doubt(fit: Record, look: Record, field: Record, age: int) -> float:
     """Return the variance of the errors that last from scan to scan, which smoothing leaves."""
     hold = max(field.chance[UNCOVERED, 1] - field.chance[UNCOVERED, 0], 0.0)
     hindsight = min(0.2 * (age + 1), 1.0)  # the smoother gains less from it than it believes
-    miss = 1 - min(field.chance[COVERED, 0], field.chance[COVERED, 1])
+    miss = max(0.85 - min(field.chance[COVERED, 0], field.chance[COVERED, 1]), 0.0)
     return float(
         _RANGE_DOUBT * look.range_doubt
         + (_CROWD_DOUBT * look.shared + _MISS_DOUBT * miss**2 * hindsight)
@@ -112,7 +112,7 @@ def review_chains(scene: Scene) -> None:
             # A new link often stands for a turn, which the smoother must allow before it is judged.
             for _ in range(2):
                 count = extend(scene, head, nodes[head].scan)
-                weigh_manoeuvres(scene.fits, scene.model, scene.steps, count)
+                weigh_manoeuvres(scene.fits, scene.model, scene.steps, 0, count)
             extend(scene, head, nodes[head].scan)
             for _ in range(2):
                 refit_chain(scene, head, scene.model.window)

@@ -17,6 +17,7 @@ from motewatch.tracking.mcmcda.aware.layout import (
 )
 from motewatch.tracking.mcmcda.aware.sensing import STUCK_SCANS, context_of, firing_chance
 
+_ENOUGH_SENSORS = 2000
 _QUIET_SHARE = 0.1
 _MEMORY = 0.75
 # A gust starts when the excess of detections is more than chance and a crowd can account for,
@@ -32,7 +33,9 @@ def gauge_noise(scene: Scene, age: int, changed: Array) -> None:
     slot, total = (newest - age) % len(scene.states), 0
     for stir in range(MAX_NEIGHBOURS + 1):
         tally[stir, 0] = tally[stir, 1] = tally[stir, 2] = 0.0
-    for index in range(len(scene.sensors) if field.overlap >= CLUMP_OVERLAP else 0):
+    count = len(scene.sensors) if field.overlap >= CLUMP_OVERLAP else 0
+    stride = 1 + count // _ENOUGH_SENSORS
+    for index in range(newest % stride, count, stride):
         sensor, state = scene.sensors[index], scene.states[slot, index]
         if state == NO_DATA or sensor.alone >= STUCK_SCANS or not sensor.guarded:
             continue
