@@ -1,4 +1,4 @@
-"""The accuracy gate: simulated cases, on seeds that the defaults were not chosen with."""
+"""The accuracy gate: every kind of simulated case, on the defaults."""
 
 import pytest
 from benchmarks.accuracy import measure

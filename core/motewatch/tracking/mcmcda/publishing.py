@@ -24,7 +24,7 @@ NO_REPORT = 1e300
 
 # The smoother takes the timing of manoeuvres as certain. So its variance grows by this times
 # their chance in a scan, which keeps the 95% region honest for erratic targets.
-_MANOEUVRE_CAUTION = 58.0
+_MANOEUVRE_CAUTION = 40.0
 # A track with this score teaches the motion model.
 _TRUSTED_SCORE = 8.0
 

@@ -33,7 +33,7 @@ def new_node(scene: Scene, scan: int, x: float, y: float) -> int:
         node, look = scene.nodes[index], scene.looks[index]
         look.count, look.log_scale, look.presence, look.told = 0, 0.0, 0.0, 0.0
         look.x, look.y, look.fitted_x, look.fitted_y = x, y, x, y
-        look.range_doubt = look.overlap = look.shared = 0.0
+        look.overlap = look.shared = 0.0
         look.fresh = look.due = True
         node.variance = (0.35 * scene.field.radius) ** 2
         set_rates(scene, node, look)

@@ -72,7 +72,6 @@ LOOK = fields(
     before=("f8", 6),  # the factor and `log_scale` before that fit
     log_end="f8",  # log chances that its target ends here, and that it does not
     log_go_on="f8",
-    range_doubt="f4",  # mean variance of its sensors' ranges
     overlap="f4",  # live sensors in range
     shared="f4",  # the share of those that other targets cover too
     fresh="?",  # never fitted yet

@@ -25,9 +25,12 @@ _BEYOND, _COMPANY_SIGMAS = 1.4, 1.5
 # Coverage fades over this share of the range. At first the edge is softer, or a real sensor's
 # odd shape would be taken for a second target; the excess halves after so many lessons.
 _SOFTNESS = 0.07
-_EARLY_SOFTNESS, _EARLY_LESSONS = 0.35, 50
+_EARLY_SOFTNESS = 0.15
+_EARLY_LESSONS = 50
+# Sensors that differ from each other in range also differ by direction, so their edges are softer.
+_UNEVEN_SOFTNESS = 1.2
 # Doubt widens the fade: its square grows by these times the variances of position and range.
-_POSITION_WIDENING = 17.0
+_POSITION_WIDENING = 14.0
 _RANGE_WIDENING = 7.0
 _LEAST_LIKELIHOOD = 1e-5
 _LEAST_P_DEAD = 0.01
@@ -99,6 +102,16 @@ def learn_ranges(scene: Scene, scan: int) -> None:
         announce(scene, node_index, look.presence)
 
 
+@inlined
+def _unevenness(field: Record) -> float:
+    """Return the spread of the live sensors' ranges, as a share of their mean."""
+    total = mean = square = 0.0
+    for choice in range(DEAD_CHOICE + 1, RANGE_CHOICES):
+        share, scale = field.range_prior[choice], field.range_scale[choice]
+        total, mean, square = total + share, mean + share * scale, square + share * scale**2
+    return math.sqrt(max(square * total / mean**2 - 1, 0.0))
+
+
 @kernel
 def settle_ranges(scene: Scene, first: int, stride: int) -> None:
     """Turn likelihoods into ranges: those that changed, and every `stride`th in turn.
@@ -110,7 +123,8 @@ def settle_ranges(scene: Scene, first: int, stride: int) -> None:
     votes, scale = field.range_votes, field.range_scale
     for choice in range(RANGE_CHOICES):
         votes[choice] = 0.0
-    field.softness = _SOFTNESS + _EARLY_SOFTNESS / (1 + field.lessons / _EARLY_LESSONS)
+    field.softness = _SOFTNESS + _UNEVEN_SOFTNESS * _unevenness(field)
+    field.softness += _EARLY_SOFTNESS / (1 + field.lessons / _EARLY_LESSONS)
     turn = first
     for index in range(len(scene.sensors)):
         sensor, voting = scene.sensors[index], index == turn

@@ -120,7 +120,7 @@ def weigh(scene: Scene, node: int, scan: int, belief: Gaussian) -> tuple[float, 
             ratio *= _normalise(weight)
     ratio *= _normalise(weight)
 
-    look.range_doubt = look.overlap = look.shared = 0.0
+    look.overlap = look.shared = 0.0
     for position in range(look.count):
         contact = scene.contacts[node, position]
         cover, lift, index = 1.0, contact.lift, contact.sensor
@@ -133,8 +133,6 @@ def weigh(scene: Scene, node: int, scan: int, belief: Gaussian) -> tuple[float, 
         contact.cover = cover
         look.overlap += cover
         look.shared += cover * (1 - min(scene.free[slot, index], 1.0))
-        look.range_doubt += scene.sensors[index].range_variance
-    look.range_doubt /= max(look.count, 1)
     look.shared /= max(look.overlap, 1.0)
 
     mx = my = mxx = mxy = myy = _f(0)

@@ -31,13 +31,12 @@ _ENDED = 0.003
 _SHOWN_PRESENCE = 0.5
 _SHOWN_SPREAD = 0.4
 _SHOWN_OVERLAP = 0.35
-# Lasting errors come from the sensors' ranges, from their holding on after a target has moved,
-# from runs of misses, and from the share-out of bits in a crowd. The factors were chosen to make
-# the 95% regions of simulated targets honest.
-_RANGE_DOUBT = 0.12
-_HOLD_DOUBT = 0.17
-_MISS_DOUBT = 4.5
-_CROWD_DOUBT = 1.1
+# Errors last from scan to scan when sensors hold on after a target has moved, when a crowd shares
+# the bits, and through misses and turns. The factors make simulated 95% regions honest.
+_HOLD_DOUBT = 0.11
+_CROWD_DOUBT = 0.6
+_MISS_DOUBT = 3.5
+_TURN_DOUBT = 65.0
 
 
 @kernel
@@ -83,18 +82,14 @@ def polish_chains(scene: Scene) -> None:
 
 
 @inlined
-def _doubt(fit: Record, look: Record, field: Record, age: int) -> float:
+def _doubt(fit: Record, look: Record, field: Record, model: Record, age: int) -> float:
     """Return the variance of the errors that last from scan to scan, which smoothing leaves."""
     hold = max(field.chance[UNCOVERED, 1] - field.chance[UNCOVERED, 0], 0.0)
     hindsight = min(0.2 * (age + 1), 1.0)  # the smoother gains less from it than it believes
     miss = max(0.85 - min(field.chance[COVERED, 0], field.chance[COVERED, 1]), 0.0)
-    return float(
-        _RANGE_DOUBT * look.range_doubt
-        + (_CROWD_DOUBT * look.shared + _MISS_DOUBT * miss**2 * hindsight)
-        * (look.sxx + look.syy)
-        / 2
-        + _HOLD_DOUBT * hold * (fit.vx**2 + fit.vy**2)
-    )
+    flattery = _MISS_DOUBT * miss**2 + _TURN_DOUBT * model.p_manoeuvre
+    excess = _CROWD_DOUBT * look.shared + flattery * hindsight
+    return float(excess * (look.sxx + look.syy) / 2 + _HOLD_DOUBT * hold * (fit.vx**2 + fit.vy**2))
 
 
 @kernel
@@ -127,7 +122,11 @@ def review_chains(scene: Scene) -> None:
                     and look.overlap > _SHOWN_OVERLAP * field.overlap
                 )
                 scene.fits[index].doubt = _doubt(
-                    scene.fits[index], look, field, scene.model.newest - nodes[index].scan
+                    scene.fits[index],
+                    look,
+                    field,
+                    scene.model,
+                    scene.model.newest - nodes[index].scan,
                 )
                 if look.presence < least:
                     discard(scene, index)
