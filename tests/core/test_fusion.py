@@ -47,8 +47,8 @@ def test_paper_likelihood_is_equation_four_for_disks_and_polygons():
 
 def test_paper_fusion_reports_separate_targets_and_ignores_a_few_false_alarms():
     grid, targets = CellGrid(FIELD), [(8.0, 9.0), (28.0, 26.0)]
-    # The likeliest come first. The method also reports the fringes that their clusters leave.
-    reports = sorted(grid.reports(ideal_bits(*targets))[:2])
+    reports = sorted(grid.reports(ideal_bits(*targets)))
+    assert len(reports) == 2
     assert all(math.dist(*pair) < 1.5 for pair in zip(reports, targets, strict=True))
     noise = np.zeros(64, int)
     noise[[18, 19]] = FIRED

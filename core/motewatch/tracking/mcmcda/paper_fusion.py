@@ -21,7 +21,8 @@ from motewatch.tracking.mcmcda.positions import Positions
 from motewatch.tracking.regions import outer_radius, region_radius
 
 _CELLS_PER_RADIUS = 10
-_LEAST_CLUSTER_CELLS = math.pi * (_CELLS_PER_RADIUS / 4) ** 2
+_LEAST_CLUSTER_CELLS = 20
+_PEAK_RADII = 0.75
 
 
 class CellGrid:
@@ -79,7 +80,11 @@ class CellGrid:
                 near = np.array(tree.query_ball_point(points[seed], self.radius))
                 near = near[left[near]]
                 left[near] = False
-                if len(near) >= _LEAST_CLUSTER_CELLS:
+                if len(near) < _LEAST_CLUSTER_CELLS:
+                    continue
+                # The fringe that a likelier cluster leaves is a slope, not a second peak.
+                around = tree.query_ball_point(points[seed], _PEAK_RADII * self.radius)
+                if scores[seed] >= scores[around].max():
                     x, y = np.average(points[near], 0, np.exp(scores[near] - scores[seed]))
                     found.append((float(x), float(y)))
         return found
@@ -92,7 +97,7 @@ class PaperFusion(Positions):
         self._grid, self._period = (grid := CellGrid(site)), site.period
         low, high = grid.centres.min(0), grid.centres.max(0)
         reports = Reports.model_construct(
-            sigma=grid.radius / 4,
+            sigma=grid.radius / 5,
             p_detect=0.8,
             clutter=0.03 / grid.radius**2,
             bounds=(*low, *high),

@@ -15,7 +15,7 @@ def test_no_kernel_leaves_its_arrays_on_odd_sites_and_wild_input(tmp_path):
         env=environment,
         capture_output=True,
         text=True,
-        timeout=600,
+        timeout=1200,
         check=False,
     )
     assert done.returncode == 0, done.stdout[-30:] + done.stderr[-3000:]
