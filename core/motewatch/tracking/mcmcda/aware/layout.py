@@ -121,7 +121,9 @@ FIELD = fields(
     range_prior=("f4", RANGE_CHOICES),
     range_votes=("f8", RANGE_CHOICES),
     noise=("f8", MAX_AGE),  # by age: the chance that site-wide noise fires a sensor
-    gauge=("f8", 3),  # lately among quiet neighbours: bits, detections, and those expected
+    # Lately: bits, detections and those expected among quiet neighbours; the share that fired
+    # there, and everywhere.
+    gauge=("f8", 5),
     arrivals=("f8", MAX_AGE),  # detections by the age of their scan when they came
     arrived=("f8", MAX_AGE),  # the share that is in, by age
 )

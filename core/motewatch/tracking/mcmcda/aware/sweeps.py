@@ -2,7 +2,7 @@
 
 import math
 
-from motewatch.tracking.kernels import Array, Record, inlined, kernel
+from motewatch.tracking.kernels import Array, inlined, kernel
 from motewatch.tracking.mcmcda.aware.chains import (
     HOPELESS,
     append,
@@ -82,8 +82,10 @@ def polish_chains(scene: Scene) -> None:
 
 
 @inlined
-def _doubt(fit: Record, look: Record, field: Record, model: Record, age: int) -> float:
+def _doubt(scene: Scene, index: int) -> float:
     """Return the variance of the errors that last from scan to scan, which smoothing leaves."""
+    fit, look, field, model = scene.fits[index], scene.looks[index], scene.field, scene.model
+    age = model.newest - scene.nodes[index].scan
     hold = max(field.chance[UNCOVERED, 1] - field.chance[UNCOVERED, 0], 0.0)
     hindsight = min(0.2 * (age + 1), 1.0)  # the smoother gains less from it than it believes
     miss = max(0.85 - min(field.chance[COVERED, 0], field.chance[COVERED, 1]), 0.0)
@@ -121,13 +123,7 @@ def review_chains(scene: Scene) -> None:
                     and look.sxx + look.syy < 2 * (_SHOWN_SPREAD * field.radius) ** 2
                     and look.overlap > _SHOWN_OVERLAP * field.overlap
                 )
-                scene.fits[index].doubt = _doubt(
-                    scene.fits[index],
-                    look,
-                    field,
-                    scene.model,
-                    scene.model.newest - nodes[index].scan,
-                )
+                scene.fits[index].doubt = _doubt(scene, index)
                 if look.presence < least:
                     discard(scene, index)
             index = coming

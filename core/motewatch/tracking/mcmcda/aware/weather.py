@@ -24,6 +24,8 @@ _MEMORY = 0.75
 # and ends at half of that.
 _SIGMAS = 2.5
 _CROWD_MARGIN = 0.7
+# Noise fires the quiet sensors nearly as often as the rest. Even a dense crowd leaves holes.
+_EVENNESS = 0.6
 
 
 @kernel
@@ -48,16 +50,22 @@ def gauge_noise(scene: Scene, age: int, changed: Array) -> None:
         tally[stir, 2] += chance * field.arrived[age]
         total += 1
 
-    gauge, wanted = field.gauge, _QUIET_SHARE * total
-    for column in range(3):
-        gauge[column] = _MEMORY * gauge[column] + 1e-9
+    seen = fired = expected = all_fired = 0.0
     for stir in range(MAX_NEIGHBOURS + 1):
-        for column in range(3 if wanted > 0 else 0):
-            gauge[column] += tally[stir, column]
-        wanted -= tally[stir, 0]
+        all_fired += tally[stir, 1]
+        if seen < _QUIET_SHARE * total:
+            seen, fired = seen + tally[stir, 0], fired + tally[stir, 1]
+            expected += tally[stir, 2]
+    gauge, latest = (
+        field.gauge,
+        (seen, fired, expected, fired / (seen + 1), all_fired / (total + 1)),
+    )
+    for column in range(len(gauge)):
+        gauge[column] = _MEMORY * gauge[column] + latest[column] + 1e-9
     seen, fired, expected = gauge[0], gauge[1], gauge[2]
     margin = _SIGMAS * math.sqrt(expected + 1) + _CROWD_MARGIN * expected
     gusty = fired > expected + margin * (0.5 if field.noise[0] else 1.0)
+    gusty &= gauge[3] > _EVENNESS * gauge[4]
     noise = min((fired - expected) / (seen - expected + 1), 0.95) if gusty else 0.0
 
     for older in range(scene.model.window, 0, -1):
