@@ -23,6 +23,8 @@ _TABLE_KEYS = {
     "targets": set(model.Targets.model_fields),
     "gateway": set(model.Gateway.model_fields),
     "mcmcda": set(model.Mcmcda.model_fields),
+    "occam": set(model.Occam.model_fields),
+    "particle": set(model.Particle.model_fields),
 }
 
 

@@ -102,6 +102,17 @@ class Mcmcda(Settings):
     effort: Annotated[float, Field(gt=0, le=100)] = 1.0
 
 
+class Occam(Settings):
+    fit: Literal["timed", "geometric"] = "timed"
+    velocity: Literal["segment", "window"] = "segment"
+    speed_error: Annotated[float, Field(gt=0, lt=1)] = 0.1
+    hysteresis: Annotated[int, Field(ge=1, le=10)] | None = None
+
+
+class Particle(Settings):
+    fit: Literal["turns", "paper"] = "turns"
+
+
 class Site(Settings):
     """One deployment. `load_site` makes it from a site file."""
 
@@ -114,6 +125,8 @@ class Site(Settings):
     targets: Targets = Targets()
     gateway: Gateway = Gateway()
     mcmcda: Mcmcda = Mcmcda()
+    occam: Occam = Occam()
+    particle: Particle = Particle()
 
     @field_validator("name")
     @classmethod

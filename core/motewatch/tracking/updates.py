@@ -56,6 +56,7 @@ class Counts(NamedTuple):
     too_late: int = 0  # came after their scan had left the window
     unknown: int = 0  # from a sensor that the site does not have, or of the wrong kind
     dropped: int = 0  # over a limit on work or memory, or dated far ahead of the clock
+    impossible: int = 0  # left the sensors in a state that no position explains (`occam`)
 
 
 class SensorFault(NamedTuple):
@@ -75,6 +76,8 @@ class Update(NamedTuple):
     `degraded` says that there was more input than the tracker's limits on work allow.
     `unknown_sensors` names each sensor that the site lacks, the first time it is heard.
     `faults` has each sensor that has just been found dead or stuck, or to work again.
+    `advice` says, in sentences, that the data do not suit this tracker and which one they do.
+    A sentence is repeated once in 600 scans for as long as its cause lasts.
     """
 
     time: float
@@ -83,3 +86,4 @@ class Update(NamedTuple):
     counts: Counts = Counts()
     unknown_sensors: Sequence[str] = ()
     faults: Sequence[SensorFault] = ()
+    advice: Sequence[str] = ()
