@@ -99,8 +99,10 @@ def test_dead_sensors_never_fire_and_stuck_ones_always_do():
 
 def test_level_sensors_report_the_changes_of_what_pulse_sensors_say():
     on = set()
-    levels = run(field(reporting="level", p_detect=1, p_false=0), BUSY, 100)
-    for changes, pulses in zip(levels, run(field(p_detect=1, p_false=0), BUSY, 100), strict=True):
+    # A ring that always fires: the sensors are sampled, and yet leave nothing to chance.
+    figures = {"inner_radius": 3, "p_detect": 1 - 1e-12, "p_false": 0}
+    levels = run(field(reporting="level", **figures), BUSY, 100)
+    for changes, pulses in zip(levels, run(field(**figures), BUSY, 100), strict=True):
         assert all(row.value == (row.sensor not in on) for row in changes.detections)
         on ^= fired(changes)
         assert on == fired(pulses)
@@ -134,7 +136,7 @@ def test_position_reports_have_the_stated_noise_misses_and_clutter():
     assert fmean(clutter) == pytest.approx(10, rel=0.05)
 
 
-@pytest.mark.parametrize("motion", ["wander", "erratic", "straight"])
+@pytest.mark.parametrize("motion", ["wander", "erratic", "straight", "legs"])
 def test_walkers_cross_from_rim_to_rim_below_the_top_speed(motion):
     site = field().model_copy(update={"period": 0.5})
     scans = run(site, Scenario(targets=4, motion=motion), 2000)
@@ -143,7 +145,8 @@ def test_walkers_cross_from_rim_to_rim_below_the_top_speed(motion):
     for path in paths(scans):
         assert {path[0].x, path[0].y} & {-6, 31}
         assert path[-1].time == scans[-1].time or not path[-1].scored
-        assert all(p.scored == (0 <= p.x <= 25 and 0 <= p.y <= 25) for p in path)
+        clear = [p for p in path if not {p.x, p.y} & {0, 25}]  # the truth is rounded
+        assert all(p.scored == (0 <= p.x <= 25 and 0 <= p.y <= 25) for p in clear)
         speeds += [math.dist((a.x, a.y), (b.x, b.y)) / 0.5 for a, b in pairwise(path)]
     assert 1 < max(speeds) < site.targets.max_speed
     assert (0 in speeds) == (motion == "erratic")

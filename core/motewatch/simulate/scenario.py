@@ -15,7 +15,8 @@ class Scenario:
     targets: float = 3.0  # mean number present
     initial_targets: int = 0  # already under way in the first scan
     steady_targets: int = 0  # besides those, this many are well inside the site in every scan
-    motion: Literal["wander", "erratic", "straight"] = "wander"  # erratic: stops, sharp turns
+    # erratic: stops and sharp turns. legs: straight stretches, each with its own speed
+    motion: Literal["wander", "erratic", "straight", "legs"] = "wander"
     pairs: float = 0.0  # share of arrivals that are two targets side by side
     appear_inside: float = 0.0  # share of arrivals that start in the middle, not at the rim
     sensors: Literal["ideal", "pir"] = "ideal"

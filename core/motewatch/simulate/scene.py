@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from motewatch.errors import InputError
+from motewatch.simulate.radio import transmit
 from motewatch.simulate.relay import relay
 from motewatch.simulate.scenario import Scenario
 from motewatch.simulate.sensing import BitSensors, PositionSensor
@@ -46,13 +46,6 @@ def grid_site(name: str, columns: int, rows: int, spacing: float, **figures: Any
 
 def simulate(site: Site, scenario: Scenario, seed: int = 0) -> Iterator[SimulatedScan]:
     """Return an endless run of scans from time 0."""
-    for sensor in site.sensors:
-        if sensor.x is None or (sensor.radius is None and sensor.polygon is None):
-            raise InputError(f"simulating needs a position and a radius for sensor {sensor.id!r}")
-    return _scans(site, scenario, seed)
-
-
-def _scans(site: Site, scenario: Scenario, seed: int) -> Iterator[SimulatedScan]:
     # Separate streams keep the walks the same when only the sensors or the radio change.
     walking, sensing, radio = np.random.default_rng(seed).spawn(3)
     sensors = (
@@ -60,21 +53,31 @@ def _scans(site: Site, scenario: Scenario, seed: int) -> Iterator[SimulatedScan]
         if site.reports
         else BitSensors(site, scenario, sensing)
     )
+    return _scans(site, scenario, sensors, walking, radio)
+
+
+def _scans(
+    site: Site,
+    scenario: Scenario,
+    sensors: PositionSensor | BitSensors,
+    walking: np.random.Generator,
+    radio: np.random.Generator,
+) -> Iterator[SimulatedScan]:
     crowd = Crowd(sensors.box, site.targets.max_speed, sensors.pair_gap, scenario, walking)
     plan_walk = partial(crowd.plan_walk, site.period)
     relays = [relay(plan_walk, sensors.core) for _ in range(scenario.steady_targets)]
     under_way: list[Detection] = []
     for scan in count():
         time = round(scan * site.period, 6)
-        walkers = crowd.walkers + [walker for steady in relays for walker in next(steady)]
+        relayed = [walker for steady in relays for walker in next(steady)]
+        walkers = crowd.step(site.period) + relayed
         positions = np.array([(w.x, w.y) for w in walkers]).reshape(-1, 2)
-        for detection in sensors.observe(time, positions):
-            if scenario.loss and radio.random() < scenario.loss:
-                continue
-            if scenario.max_delay_seconds:
-                delay = radio.uniform(0, scenario.max_delay_seconds)
-                detection = detection._replace(arrival=round(detection.time + delay, 3))
-            under_way.append(detection)
+        sent = sensors.observe(time, positions)
+        if isinstance(sensors, BitSensors):
+            start = scan * site.period
+            paths = (walker.path_from(start) for walker in walkers)
+            sent += sensors.circles.observe(start, start + site.period, paths)
+        under_way += transmit(sent, scenario, radio)
         under_way.sort(key=delivery_time)
         end = scan_end(scan, site.period)
         arrived = [d for d in under_way if delivery_time(d) < end]
@@ -84,4 +87,3 @@ def _scans(site: Site, scenario: Scenario, seed: int) -> Iterator[SimulatedScan]
             for w in walkers
         ]
         yield SimulatedScan(time, arrived, truth)
-        crowd.step(site.period)

@@ -7,26 +7,45 @@ import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from motewatch.errors import InputError
+from motewatch.simulate.crossings import Circles
 from motewatch.simulate.scenario import Scenario
 from motewatch.simulate.walkers import Box
-from motewatch.site import Site
+from motewatch.site import Sensor, Site
 from motewatch.site.model import Reports
 from motewatch.traces import Detection
 
 Positions = NDArray[np.float64]  # (targets, 2)
 
 
+def _p_detect(sensor: Sensor, site: Site) -> float:
+    if sensor.inner_radius:
+        return 1.0 if sensor.inner_radius == sensor.radius else sensor.p_detect
+    # `occam` is for ideal disks, so they miss nothing unless the site file says that they do.
+    ideal = site.tracker == "occam" and "p_detect" not in sensor.model_fields_set
+    return 1.0 if ideal else sensor.p_detect
+
+
 class BitSensors:
-    """A site's one-bit sensors. `box` holds all that they can reach."""
+    """A site's one-bit sensors. `box` holds all that they can reach.
+
+    Level disks that never err are the `circles`, which report at any time. `observe` samples the
+    others, once a scan.
+    """
 
     def __init__(self, site: Site, scenario: Scenario, random: np.random.Generator) -> None:
         self._site, self._random, self._pir = site, random, scenario.sensors == "pir"
         sensors, count = site.sensors, len(site.sensors)
+        for sensor in sensors:
+            if sensor.x is None or (sensor.radius is None and sensor.polygon is None):
+                raise InputError(
+                    f"simulating needs a position and a radius for sensor {sensor.id!r}"
+                )
         self._centres = np.array([(s.x, s.y) for s in sensors], float)
         self._polygons = {i: shapely.Polygon(s.polygon) for i, s in enumerate(sensors) if s.polygon}
         self._radius = np.array([0.0 if s.polygon else s.radius for s in sensors])
         self._inner = np.array([s.inner_radius or 0.0 for s in sensors])
-        self._p_detect = np.array([s.p_detect for s in sensors])
+        self._p_detect = np.array([_p_detect(s, site) for s in sensors])
         self._p_false = np.array([s.p_false for s in sensors])
         self._level = np.array([s.reporting == "level" for s in sensors])
         self._hold = np.array([0.0 if self._pir else s.hold or 0.0 for s in sensors])
@@ -40,6 +59,13 @@ class BitSensors:
         faults = np.array([s.fault for s in sensors], object)
         faults[order[:dead]], faults[order[dead : dead + stuck]] = "dead", "stuck"
         self._dead, self._stuck = faults == "dead", faults == "stuck"
+        certain = (self._p_detect == 1) & (self._p_false == 0) & (self._hold == 0)
+        working = ~self._dead & ~self._stuck
+        self._exact = certain & working & self._level & (self._radius > 0) & (not self._pir)
+        self.circles = Circles([sensors[index] for index in np.flatnonzero(self._exact)])
+        self.any_sampled = not self._exact.all()
+        # The disk trackers take a detection's time at its word.
+        self._max_lag_scans = 0.0 if site.tracker in ("occam", "particle") else 0.3
         self._on_for, self._was_on = np.zeros(count), np.zeros(count, bool)
         self._reach = self._radius * (1.15 if self._pir else 1)
         self._tree = KDTree(self._centres)
@@ -87,10 +113,10 @@ class BitSensors:
             )
             self._on_for = np.where(fired, np.maximum(self._on_for, lasting), self._on_for)
         on = fired | (self._on_for > 0)
-        on[self._dead], on[self._stuck] = False, True
+        on[self._dead | self._exact], on[self._stuck] = False, True
         sending = np.flatnonzero(np.where(self._level, on != self._was_on, on))
         self._was_on = on
-        times = time + self._site.period * random.uniform(0, 0.3, len(sending))
+        times = time + self._site.period * random.uniform(0, self._max_lag_scans, len(sending))
         return [
             Detection(round(moment, 3), self._site.sensors[index].id, int(on[index]))
             for moment, index in zip(times.tolist(), sending.tolist(), strict=True)

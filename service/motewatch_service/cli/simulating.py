@@ -17,6 +17,7 @@ class Motion(StrEnum):
     WANDER = "wander"
     ERRATIC = "erratic"
     STRAIGHT = "straight"
+    LEGS = "legs"
 
 
 class SensorKind(StrEnum):
@@ -50,7 +51,11 @@ def simulate(
     targets: Annotated[float, _amount("N", 1e5, "The mean number present.")] = 3.0,
     initial_targets: Annotated[int, _amount("N", 100_000, "Under way at the start.")] = 0,
     motion: Annotated[
-        Motion, typer.Option(help="Erratic has stops and sharp turns.", rich_help_panel=_SCENE)
+        Motion,
+        typer.Option(
+            help="Erratic has stops and sharp turns; legs are straight, each at its own speed.",
+            rich_help_panel=_SCENE,
+        ),
     ] = Motion.WANDER,
     pairs: Annotated[float, _amount("SHARE", 1, "Arrivals that are two side by side.")] = 0.0,
     appear_inside: Annotated[float, _amount("SHARE", 1, "Arrivals away from the rim.")] = 0.0,
