@@ -6,7 +6,7 @@ from collections.abc import Callable
 import typer
 
 from motewatch.errors import InputError
-from motewatch_service.cli import offline, serving, simulating
+from motewatch_service.cli import checking, offline, serving, simulating
 
 app = typer.Typer(
     help="Live tracks of people and vehicles from cheap one-bit sensors.",
@@ -18,6 +18,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
     "Run the service": [serving.demo, serving.run, serving.replay],
     "Run one role": [serving.gateway, serving.worker, serving.serve],
     "Work on files": [
+        checking.check,
         offline.track,
         offline.learn,
         simulating.simulate,
