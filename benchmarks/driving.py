@@ -1,7 +1,6 @@
 """Drive a tracker through a trace as `motewatch track` does, and time it scan by scan."""
 
 import gc
-import math
 import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -15,11 +14,12 @@ from benchmarks.cases import Paths
 from motewatch import Site, Tracker, TrackPoint, Update, create_tracker
 from motewatch.traces import Row, deliveries
 from motewatch.tracking import TrackBook
+from motewatch.tracking.offline import first_published
 
 
 @dataclass(frozen=True)
 class Run:
-    """Tracks as rows of (time, x, y, sigma), and the time spent inside the tracker."""
+    """Tracks as rows of (time, x, y, sigma, vx, vy), and the time spent inside the tracker."""
 
     live: Paths
     final: Paths
@@ -27,8 +27,12 @@ class Run:
     finish_seconds: float
 
     @property
+    def seconds(self) -> float:
+        return sum(self.scan_seconds) + self.finish_seconds
+
+    @property
     def seconds_per_scan(self) -> float:
-        return (sum(self.scan_seconds) + self.finish_seconds) / max(len(self.scan_seconds), 1)
+        return self.seconds / max(len(self.scan_seconds), 1)
 
 
 def compiled_tracker(site: Site, seed: int = 0) -> Tracker:
@@ -37,21 +41,33 @@ def compiled_tracker(site: Site, seed: int = 0) -> Tracker:
     )
 
 
-def run_tracker(site: Site, rows: Iterable[Row], seed: int = 0) -> Run:
-    tracker, collector, scan_seconds = compiled_tracker(site, seed), _Collector(), []
+def run_tracker(site: Site, rows: Iterable[Row], tracker: Tracker | None = None) -> Run:
+    tracker, book, seconds = tracker or compiled_tracker(site), TrackBook(), list[float]()
+    live: defaultdict[str, list[TrackPoint]] = defaultdict(list)
+    final: Paths = {}
     with _older_objects_frozen():
-        for delivery in deliveries(rows, site.period):
-            started = perf_counter()
-            tracker.feed(delivery.rows)
-            updates = tracker.advance(delivery.clock)
-            scan_seconds.append(perf_counter() - started)
-            collector.add(updates)
+        for update, estimates in first_published(_timed(tracker, rows, site.period, seconds)):
+            final |= {t.id: _as_path(t.points) for t in book.apply(update) if t.points}
+            for name, point in estimates.items():
+                live[name].append(point)
+    paths = {name: _as_path(points) for name, points in live.items()}
+    return Run(paths, final, seconds[:-1], seconds[-1])
+
+
+def _timed(
+    tracker: Tracker, rows: Iterable[Row], period: float, seconds: list[float]
+) -> Iterator[Update]:
+    """Yield the updates, and add to `seconds` the time of each scan and then that of `finish`."""
+    for delivery in deliveries(rows, period):
         started = perf_counter()
-        updates = tracker.finish()
-        finish_seconds = perf_counter() - started
-    collector.add(updates)
-    live = {name: _as_path(points) for name, points in collector.live.items()}
-    return Run(live, collector.final, scan_seconds, finish_seconds)
+        tracker.feed(delivery.rows)
+        updates = tracker.advance(delivery.clock)
+        seconds.append(perf_counter() - started)
+        yield from updates
+    started = perf_counter()
+    updates = tracker.finish()
+    seconds.append(perf_counter() - started)
+    yield from updates
 
 
 @contextmanager
@@ -64,30 +80,5 @@ def _older_objects_frozen() -> Iterator[None]:
         gc.unfreeze()
 
 
-class _Collector:
-    """Keeps the final tracks, and each scan's confirmed estimates as first published."""
-
-    def __init__(self) -> None:
-        self.live: defaultdict[str, list[TrackPoint]] = defaultdict(list)
-        self.final: Paths = {}
-        self._book, self._published_until = TrackBook(), -math.inf
-
-    def add(self, updates: list[Update]) -> None:
-        for update in updates:
-            for track in self._book.apply(update):
-                if track.points:
-                    self.final[track.id] = _as_path(track.points)
-            if update.time > self._published_until:
-                self._published_until = update.time
-                for name, point in _present(update):
-                    self.live[name].append(point)
-
-
-def _present(update: Update) -> Iterator[tuple[str, TrackPoint]]:
-    for change in update.tracks:
-        if change.state in ("confirmed", "ended"):
-            yield from ((change.id, p) for p in change.points[-1:] if p.time == update.time)
-
-
 def _as_path(points: list[TrackPoint]) -> np.ndarray:
-    return np.array([(p.time, p.x, p.y, p.sigma) for p in points], float)
+    return np.array([(p.time, p.x, p.y, p.sigma, p.vx, p.vy) for p in points], float)

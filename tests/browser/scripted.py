@@ -15,11 +15,13 @@ def sensor(name, x=None, y=None, radius=None, polygon=None):
     return messages.SensorDescription(id=name, x=x, y=y, radius=radius, polygon=polygon)
 
 
-def change(name, path, *, end, state="confirmed", final_count=0, sigma=1.0):
-    """Return a change whose points are a second apart and stop at the time `end`."""
+def change(name, path, *, end, state="confirmed", final_count=0, sigma=1.0, step=1):
+    """Return a change whose points are `step` seconds apart and stop at the time `end`."""
     points = [
         messages.Point(time=time, x=x, y=y, vx=1.2, vy=0, sigma=sigma, sensor=None)
-        for time, (x, y) in enumerate(path, end - len(path) + 1)
+        for time, (x, y) in zip(
+            range(end - step * (len(path) - 1), end + 1, step), path, strict=True
+        )
     ]
     return messages.TrackChange(
         id=name,
@@ -34,7 +36,7 @@ def change(name, path, *, end, state="confirmed", final_count=0, sigma=1.0):
 class ScriptedService:
     def __init__(self, tab: MapPage, sensors=(), bounds=(0, 0, 40, 40)) -> None:
         assert (STATIC / "index.html").exists(), "the map is not built; run `make map`"
-        self.tab, self.socket = tab, None
+        self.tab, self.socket, self.advice = tab, None, []
         self.site = messages.SiteDescription(
             name="yard", tracker="mcmcda", period=1, run="live", bounds=bounds, sensors=sensors
         )
@@ -78,7 +80,8 @@ class ScriptedService:
             now=time,
             tracking=True,
             degraded=degraded,
-            counts=messages.TrackerCounts(late=0, too_late=0, unknown=0, dropped=0),
+            counts=messages.TrackerCounts(late=0, too_late=0, unknown=0, dropped=0, impossible=0),
+            advice=self.advice,
             sources=[self.source],
         )
         scan = (

@@ -41,6 +41,18 @@ def test_final_points_stay_solid_while_a_revision_redraws_the_dashed_rest(tab):
     tab.assert_clean()
 
 
+def test_a_long_segment_is_drawn_for_its_last_two_minutes_and_advice_is_plain_text(tab):
+    service = ScriptedService(tab)
+    service.advice = ["groups <b>merged</b>"]
+    segment = change("7", [(5, 10), (35, 10)], end=360, final_count=1, step=360)
+    service.scan(360, segment, snapshot=True)
+    tab.wait_until(lambda: len(tab.painted("trails")), "a trail")
+    along = tab.painted("trails")[:, 0]
+    assert (along.min(), along.max()) == pytest.approx((25, 35), abs=0.5)
+    tab.says("#notice", "Groups <b>merged</b>.")
+    expect(tab.page.locator("#notice")).to_have_attribute("data-level", "warning")
+
+
 def test_the_circle_around_a_target_holds_it_95_times_in_100(tab):
     ScriptedService(tab).scan(0, change("7", [(20, 20)], end=0, sigma=4), snapshot=True)
     tab.says("#tracks", "Track 7")

@@ -14,6 +14,7 @@ from support.service import MOTEWATCH
 
 import motewatch
 from motewatch import TrackPoint, TrackUpdate, Update
+from motewatch.tracking import Counts
 from motewatch.tracking.learning import learn_sensors
 from motewatch_service.cli import main, track_job
 
@@ -111,6 +112,20 @@ def test_an_unknown_sensor_is_reported_once_and_counted(run):
     assert printed.err.count("'ghost'") == 1
     assert printed.err.endswith("unknown sensors: 3\n")
     assert printed.out == ""
+
+
+def test_advice_is_said_once_and_impossible_signatures_are_counted(run, monkeypatch):
+    tracker, counts = ScriptedTracker(), Counts(impossible=1200)
+    tracker.finish = lambda: [
+        Update(8, advice=["try this"]),
+        Update(9, counts=counts, advice=["try that", "try this"]),
+    ]
+    monkeypatch.setattr(track_job, "create_tracker", lambda *_, **__: tracker)
+    assert run(f"{TRACK} -o out.csv").err.splitlines() == [
+        "Detections skipped for leaving the sensors in an impossible signature: 1,200",
+        "Advice: try this",
+        "Advice: try that",
+    ]
 
 
 def test_an_empty_trace_gives_a_header_and_an_empty_plot(run):
@@ -220,7 +235,9 @@ def place(sensor):
 def test_learn_refuses_what_it_cannot_learn_from_and_writes_nothing(run, folder):
     Path("strangers.csv").write_text("time,sensor\n1,nobody\n")
     Path("points.toml").write_text('name = "points"\n[reports]\n')
+    Path("disks.toml").write_text('tracker = "occam"\n' + Path("site.toml").read_text())
     before = contents(folder)
+    assert "disks.toml: uses the occam tracker" in run("learn disks.toml trace.csv", 2).err
     assert "strangers.csv: has too few" in run("learn site.toml strangers.csv", 2).err
     assert "nothing to learn" in run("learn points.toml trace.csv", 2).err
     assert "an input" in run("learn site.toml trace.csv -o sensors.csv", 2).err

@@ -11,12 +11,14 @@ from motewatch import InputError, Site, TrackPoint, TrackUpdate, Update
 from motewatch_service.history import tables
 from motewatch_service.history.database import Database
 from motewatch_service.history.record import find_outages
+from motewatch_service.history.runs import ADVICE_SCANS, find_run
 from motewatch_service.history.tracks import (
     TrackFilter,
     final_points,
     find_track,
     find_tracks,
     targets_at,
+    targets_between_vertices,
 )
 from motewatch_service.history.writing import RunWriter
 from motewatch_service.streams.results import Outage, Result, Scan
@@ -89,6 +91,61 @@ def test_box_and_time_must_hold_for_the_same_point(database, final_count):
     with database.reading() as connection:
         moments = {t: [p for _, p in targets_at(connection, RUN, t, 1, 0)] for t in (1.4, 2.6, 4)}
     assert moments == {1.4: at(1), 2.6: at(3), 4: []}
+
+
+# East for an hour, then north-west for one, and then north.
+VERTICES = [
+    TrackPoint(0, 0, 0, 1, 0, 2),
+    TrackPoint(3600, 3600, 0, -1, 1, 4),
+    TrackPoint(7200, 0, 3600, 0, 1),
+    TrackPoint(7300, 0, 3700, 0, 1),
+]
+
+
+@pytest.mark.parametrize("final_count", range(5))
+def test_a_polyline_is_found_where_and_when_it_passed_between_vertices(database, final_count):
+    store(database, 7300, TrackUpdate("a", "confirmed", 1, VERTICES, final_count))
+
+    def found(*box, **times):
+        return ids(database, box=box, polylines=True, **times) == ["a"]
+
+    assert found(1000, -1, 1010, 1)
+    assert found(1000, -1, 1010, 1, start=1005, end=1005)
+    assert not found(1000, -1, 1010, 1, end=999)
+    assert not found(1000, -1, 1010, 1, start=1011)
+    assert found(1790, 1790, 1810, 1810, start=5000, end=6000)
+    assert not found(1700, 1700, 1790, 1790)  # beside the diagonal
+    assert not found(-1, 1000, 1, 2000, end=3000)  # between vertices that are not neighbours
+    assert found(-1, 3700, 1, 3800, start=7300)
+
+
+@pytest.mark.parametrize(
+    ("state", "final_count"), [("confirmed", 0), ("confirmed", 2), ("ended", 4)]
+)
+def test_a_snapshot_interpolates_between_vertices(database, state, final_count):
+    store(database, 7300, TrackUpdate("a", state, 1, VERTICES, final_count))
+
+    def seen(time):
+        with database.reading() as connection:
+            return [point for _, point in targets_between_vertices(connection, RUN, time, 1, 0)]
+
+    assert seen(900) == [TrackPoint(900, 900, 0, 1, 0, 2.5)]
+    assert seen(5400) == [TrackPoint(5400, 1800, 1800, -1, 1, 4)]
+    assert [seen(vertex.time) for vertex in VERTICES] == [[vertex] for vertex in VERTICES]
+    assert seen(-0.1) == seen(7301) == []
+    assert seen(7300.4) == (VERTICES[-1:] if state == "confirmed" else [])
+
+
+def test_advice_outlives_a_restart_and_lapses_unless_it_is_repeated(database):
+    def advice_after(*updates):
+        result = Result(1, "1-0", 0, [Scan(update) for update in updates])
+        with database.writing() as connection:
+            RunWriter(connection, Site(name="yard"), "live").store(connection, [], [result])
+            return list(find_run(connection, "yard", "live").progress.advice)
+
+    assert advice_after(Update(0, advice=["once", "again"])) == ["once", "again"]
+    assert advice_after(*[Update(1)] * 599, Update(2, advice=["again"])) == ["once", "again"]
+    assert advice_after(*[Update(3)] * (ADVICE_SCANS - 600)) == ["again"]
 
 
 def test_a_new_generation_closes_what_the_last_left_open(database):

@@ -33,8 +33,10 @@ export function conditionOf(link: Link, scene: Scene | null, nowMs: number): Con
     return { level: "neutral", label: "Connecting", blind: false, notice: null, empty: "Loading…" };
   }
   if (status.state === "finished") {
-    const notice = { title: "The replay has finished.", detail: "Nothing more will move." };
-    return { level: "neutral", label: "Replay ended", blind: false, notice, empty: "None open." };
+    const detail = ["Nothing more will move.", ...status.advice.map(sentence)].join(" ");
+    const notice = { title: "The replay has finished.", detail };
+    const level = status.advice.length > 0 ? "warning" : "neutral";
+    return { level, label: "Replay ended", blind: false, notice, empty: "None open." };
   }
   return blindness(scene, status, nowMs) ?? sight(scene, status, nowMs);
 }
@@ -83,6 +85,10 @@ function sight(scene: Scene, status: RunStatus, nowMs: number): Condition {
     return warning("Delayed", `The latest scan is ${duration(age)} old.`, detail, UNKNOWN);
   }
   const empty = live ? quiet(status.sources, now) : "No targets at this point of the replay.";
+  if (status.advice.length > 0) {
+    const detail = status.advice.map(sentence).join(" ");
+    return warning("Doubtful", "Recent data do not suit this tracker.", detail, empty);
+  }
   return { level: "good", label: live ? "Live" : "Replay", blind: false, notice: null, empty };
 }
 

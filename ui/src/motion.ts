@@ -27,6 +27,15 @@ export function poseAt(points: Place[], time: number): Pose | null {
   return { x: mix("x"), y: mix("y"), vx: mix("vx"), vy: mix("vy"), sigma: mix("sigma") };
 }
 
+/** The part of a path between two times, which may start and end partway along a stretch. */
+export function stretchOf(points: Place[], from: number, to: number): Pick<Pose, "x" | "y">[] {
+  const start = Math.max(from, points[0]?.time ?? Infinity);
+  const end = Math.min(to, points.at(-1)?.time ?? -Infinity);
+  const [first, last] = start < end ? [poseAt(points, start), poseAt(points, end)] : [];
+  if (!first || !last) return [];
+  return [first, ...points.filter(({ time }) => start < time && time < end), last];
+}
+
 /** Degrees clockwise from the top of the map, or null for a target that stands still. */
 export function headingOf({ vx, vy, sigma }: Pose): number | null {
   if (Math.hypot(vx, vy) <= Math.min(0.15, STILL_SHARE * sigma)) return null;

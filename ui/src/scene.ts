@@ -16,7 +16,7 @@ export interface Track {
   id: string;
   state: TrackChange["state"];
   confidence: number;
-  /** Oldest first. Those from `finalCount` on may still be revised. */
+  /** Oldest first, and any time apart. Those from `finalCount` on may still be revised. */
   points: Place[];
   finalCount: number;
   /** An index among the track colours. Tentative tracks have none. */
@@ -45,6 +45,11 @@ export class Scene {
   /** How long the trail of an ended track stays. */
   get lingerSeconds(): number {
     return Math.max(LINGER_SECONDS, 10 * this.site.period);
+  }
+
+  /** How far back a trail reaches from its newest point. */
+  get trailSeconds(): number {
+    return Math.max(TRAIL_SECONDS, 30 * this.site.period);
   }
 
   apply(message: FeedMessage, nowMs: number): void {
@@ -95,9 +100,10 @@ export class Scene {
       ...change.points.slice(0, change.final_count).filter(isPlace),
     ];
     const points = [...final, ...change.points.slice(change.final_count).filter(isPlace)];
-    const oldest = (points.at(-1)?.time ?? 0) - Math.max(TRAIL_SECONDS, 30 * this.site.period);
-    const recent = points.findIndex((point) => point.time >= oldest);
-    const cut = Math.max(0, recent, points.length - MAX_TRAIL_POINTS);
+    const oldest = (points.at(-1)?.time ?? 0) - this.trailSeconds;
+    // The stretch on which the trail starts needs its older end, however long ago that was.
+    const stale = final.filter((point) => point.time <= oldest).length - 1;
+    const cut = Math.max(0, stale, points.length - MAX_TRAIL_POINTS);
     this.tracks.set(id, {
       id,
       state,

@@ -19,8 +19,19 @@ from motewatch.tracking.mcmcda.aware.rates import average_chances
 from motewatch.tracking.offline import updates_of
 
 
+def check_learnable(site: Site) -> None:
+    if not site.sensors:
+        raise InputError("has [reports] and no sensors, so there is nothing to learn")
+    if site.tracker != "mcmcda":
+        raise InputError(
+            f"uses the {site.tracker} tracker, which takes its sensors as given; "
+            'figures can be learned only with tracker = "mcmcda"'
+        )
+
+
 def learn_sensors(site: Site, rows: Iterable[Row], *, seed: int = 0) -> list[Sensor]:
     """Return the site's sensors, with the figures that the rows have taught."""
+    check_learnable(site)
     site = site.model_copy(update={"mcmcda": Mcmcda(window=site.mcmcda.window)})
     fusion = AwareFusion(site, seed)
     deque(updates_of(McmcdaTracker(site, fusion=fusion), rows, site.period), maxlen=0)

@@ -59,7 +59,10 @@ class SiteDescription(SiteSummary):
 
 
 class Point(Message):
-    """Where a target was. A field is null where the tracker has no value for it."""
+    """Where a target was. A field is null where the tracker has no value for it.
+
+    The points of `occam` and `particle` are vertices, joined at constant velocity.
+    """
 
     time: float
     x: float | None
@@ -189,6 +192,8 @@ class TrackerCounts(Message):
     too_late: int
     unknown: int
     dropped: int
+    impossible: int
+    """Left the sensors in a state that no position explains."""
 
 
 class RunStatus(Message):
@@ -204,6 +209,8 @@ class RunStatus(Message):
     degraded: bool
     """The latest scan had more input than the tracker's limits on work allow."""
     counts: TrackerCounts
+    advice: list[str]
+    """Sentences that say how the recent data do not suit this tracker."""
     sources: list[Source]
 
 

@@ -26,9 +26,16 @@ from motewatch_service.api.requests import (
     run_of,
 )
 from motewatch_service.history import tables
+from motewatch_service.history.polylines import has_polylines
 from motewatch_service.history.record import Place, find_outages, rows_by_time
 from motewatch_service.history.runs import list_replays
-from motewatch_service.history.tracks import final_points, find_track, find_tracks, targets_at
+from motewatch_service.history.tracks import (
+    final_points,
+    find_track,
+    find_tracks,
+    targets_at,
+    targets_between_vertices,
+)
 
 router = APIRouter(
     prefix="/api/v1/sites",
@@ -62,7 +69,8 @@ def list_tracks(
     service: SiteInPath, query: Annotated[TrackQuery, Query()]
 ) -> messages.TrackList | Response:
     """Tracks that overlap a time range and pass through a box. `csv` gives all of their points."""
-    run, wanted = run_of(service, query.run), query.wanted()
+    run = run_of(service, query.run)
+    wanted = query.wanted()._replace(polylines=has_polylines(service.site))
     if query.format == "csv":
         return exports.tracks_csv(service.database, run.key, wanted)
     with service.database.reading() as connection:
@@ -87,10 +95,11 @@ def get_snapshot(
     """Every confirmed target at one moment, as it is now believed to have been."""
     run, after = run_of(service, query.run), query.after_key()
     at = run.progress.time if query.at is None else query.at
+    find = targets_between_vertices if has_polylines(service.site) else targets_at
     found = []
     if at is not None:
         with service.database.reading() as connection:
-            targets = targets_at(connection, run.key, at, service.site.period, after)
+            targets = find(connection, run.key, at, service.site.period, after)
             found = list(islice(targets, query.limit + 1))
     page = _page(found, query.limit, lambda target: target[0].key)
     items = [

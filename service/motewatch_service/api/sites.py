@@ -78,6 +78,7 @@ class SiteService:
             tracking=archiver is not None and archiver.has_worker,
             degraded=progress.degraded,
             counts=messages.TrackerCounts.model_validate(progress.counts),
+            advice=list(progress.advice),
             sources=[
                 messages.Source(name=name, **seen.link_at(now, timeout)._asdict())
                 for name, seen in progress.sightings.items()

@@ -10,7 +10,7 @@ from motewatch.errors import InputError
 from motewatch.site import Sensor
 from motewatch.tables import guard_text
 from motewatch.tracking.kernels import announcing_compilation
-from motewatch.tracking.learning import learn_sensors
+from motewatch.tracking.learning import check_learnable, learn_sensors
 from motewatch_service.cli.inputs import files_of_site, load_trackable_site, read_trace_for
 from motewatch_service.cli.outputs import check_outputs, open_output
 from motewatch_service.cli.terminal import progress_bar, say, say_compiling
@@ -20,8 +20,10 @@ _MAX_NAMED_SENSORS = 20
 
 def run_learn(site_file: Path, trace_file: Path, output: Path, seed: int) -> None:
     site = load_trackable_site(site_file)
-    if not site.sensors:
-        raise InputError("has [reports] and no sensors, so there is nothing to learn", site_file)
+    try:
+        check_learnable(site)
+    except InputError as error:
+        raise InputError(error.cause, site_file) from None
     check_outputs({"-o": output}, [trace_file, *files_of_site(site_file)])
     with open_output(output) as file:
         trace = read_trace_for(site, trace_file)

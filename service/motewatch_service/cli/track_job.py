@@ -1,9 +1,8 @@
 """One run of the `track` command: a trace in, files out."""
 
 import csv
-import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,10 +20,12 @@ from motewatch.tracking import (
     create_tracker,
     updates_of,
 )
+from motewatch.tracking.offline import first_published
 from motewatch_service.cli.inputs import files_of_site, load_trackable_site, read_trace_for
 from motewatch_service.cli.outputs import check_outputs, open_output
 from motewatch_service.cli.terminal import progress_bar, say, say_compiling
 from motewatch_service.cli.track_plot import TrackPlot
+from motewatch_service.history.polylines import has_polylines
 
 TRACK_COLUMNS = ("time", "track", "x", "y", "vx", "vy", "sigma", "sensor")
 EVIDENCE_COLUMNS = ("time", "sensor", "track")
@@ -34,6 +35,7 @@ _COUNT_MEANINGS = {
     "too_late": "left out for arriving after their scan had left the window",
     "unknown": "left out for coming from unknown sensors",
     "dropped": "left out for being over the tracker's limits, or dated far ahead",
+    "impossible": "skipped for leaving the sensors in an impossible signature",
 }
 
 _MAX_FAULT_LINES = 20
@@ -81,13 +83,16 @@ class TrackJob:
                     site, seed=self.seed, evidence=bool(self.evidence), on_compile=say_compiling
                 )
             )
-            plot = TrackPlot(site) if image else None
+            plot = (
+                TrackPlot(site, vertices=has_polylines(site) and not self.live) if image else None
+            )
             writer = _Writer(self, tracks_file, evidence_file, plot)
             remarks = _Remarks()
             with progress_bar() as progress:
                 rows = progress.track(trace, description="Tracking")
-                for update in updates_of(tracker, rows, site.period):
-                    writer.write(update)
+                updates = updates_of(tracker, rows, site.period)
+                for update, estimates in first_published(updates, tentative=self.tentative):
+                    writer.write(update, estimates)
                     remarks.note(update)
             if plot and image:
                 plot.save(image)
@@ -103,16 +108,14 @@ class _Writer:
         self, job: TrackJob, tracks: IO[str], evidence: IO[str] | None, plot: TrackPlot | None
     ) -> None:
         self._live, self._plot = job.live, plot
-        self._live_states = {"confirmed", "ended"} | ({"tentative"} if job.tentative else set())
-        self._published_until = -math.inf
         self._book = TrackBook()
         self._write_point = _row_writer(tracks, TRACK_COLUMNS)
         self._write_evidence = _row_writer(evidence, EVIDENCE_COLUMNS) if evidence else None
 
-    def write(self, update: Update) -> None:
+    def write(self, update: Update, estimates: dict[str, TrackPoint]) -> None:
         ended = self._book.apply(update)
         final = ((track.id, point) for track in ended for point in track.points)
-        for name, point in self._first_published(update) if self._live else final:
+        for name, point in estimates.items() if self._live else final:
             self._write_point(point.time, name, *point[1:])
             if self._plot:
                 self._plot.add(name, point)
@@ -120,15 +123,6 @@ class _Writer:
             for track in ended:
                 for moment, sensor in track.evidence:
                     self._write_evidence(moment, sensor, track.id)
-
-    def _first_published(self, update: Update) -> Iterator[tuple[str, TrackPoint]]:
-        # The update that ends the run may repeat the last scan's time, with revised points.
-        if update.time <= self._published_until:
-            return
-        self._published_until = update.time
-        for change in update.tracks:
-            if change.state in self._live_states:
-                yield from ((change.id, p) for p in change.points if p.time == update.time)
 
 
 def _row_writer(file: IO[str], columns: Iterable[str]) -> Callable[..., None]:
@@ -147,11 +141,13 @@ class _Remarks:
     def __init__(self) -> None:
         self.scans = self._degraded_scans = self._fault_changes = 0
         self._counts = Counts()
+        self._advice: dict[str, None] = {}  # in the order first given
 
     def note(self, update: Update) -> None:
         self.scans += 1
         self._degraded_scans += update.degraded
         self._counts = update.counts
+        self._advice |= dict.fromkeys(update.advice)
         for sensor in update.unknown_sensors:
             say(f"The sensor {sensor!r} is not in the site file; its detections are left out.")
         for change in update.faults:
@@ -167,6 +163,8 @@ class _Remarks:
             say(f"Changes in sensors' health: {self._fault_changes:,}. `learn` lists each fault.")
         if self._degraded_scans:
             say(f"Scans with more input than the tracker's limits: {self._degraded_scans:,}")
+        for advice in self._advice:
+            say(f"Advice: {advice}")
 
 
 class _TimedTracker:

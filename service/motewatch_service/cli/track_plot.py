@@ -1,5 +1,6 @@
 """A picture of tracks over a site's sensors."""
 
+import math
 from dataclasses import dataclass, field
 from itertools import cycle
 from typing import IO, TYPE_CHECKING
@@ -25,6 +26,7 @@ class _Line:
     """Every `stride`-th point of a track, and its last one."""
 
     last: tuple[float, float]
+    thinned: bool
     points: list[tuple[float, float]] = field(default_factory=list)
     stride: int = 1
     seen: int = 0
@@ -32,25 +34,30 @@ class _Line:
     def add(self, position: tuple[float, float]) -> None:
         if self.seen % self.stride == 0:
             self.points.append(position)
-        if len(self.points) > MAX_POINTS_PER_TRACK:
+        if self.thinned and len(self.points) > MAX_POINTS_PER_TRACK:
             self.points, self.stride = self.points[::2], self.stride * 2
         self.last, self.seen = position, self.seen + 1
 
 
 class TrackPlot:
-    """Collects points in bounded memory, and draws them at the end."""
+    """Collects points in bounded memory, and draws them at the end.
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    `vertices` are each marked, and never thinned, since that would cut their corners.
+    """
+
+    def __init__(self, site: Site, *, vertices: bool = False) -> None:
+        self._site, self._vertices = site, vertices
+        self._room = MAX_TRACKS * MAX_POINTS_PER_TRACK if vertices else math.inf
         self._lines: dict[str, _Line] = {}
         self._cut_short = False
 
     def add(self, track: str, point: TrackPoint) -> None:
         if point.x is None or point.y is None:
             return
-        if track in self._lines or len(self._lines) < MAX_TRACKS:
+        if self._room and (track in self._lines or len(self._lines) < MAX_TRACKS):
+            self._room -= 1
             position = (point.x, point.y)
-            self._lines.setdefault(track, _Line(position)).add(position)
+            self._lines.setdefault(track, _Line(position, thinned=not self._vertices)).add(position)
         else:
             self._cut_short = True
 
@@ -63,7 +70,7 @@ class TrackPlot:
         self._draw_site(axes)
         for (name, line), colour in zip(self._lines.items(), cycle(_COLOURS)):
             x, y = np.array([*line.points, line.last]).T
-            axes.plot(x, y, color=colour, linewidth=1.4)
+            axes.plot(x, y, color=colour, linewidth=1.4, marker="." if self._vertices else "")
             axes.plot(x[0], y[0], "o", color=colour, markerfacecolor="white", markersize=4)
             axes.plot(x[-1], y[-1], "o", color=colour, markersize=4)
             if len(self._lines) <= _MAX_LABELS:

@@ -5,11 +5,14 @@ from typing import NamedTuple
 from pydantic import BaseModel
 from sqlalchemy import Connection, select
 
-from motewatch.tracking import Counts
+from motewatch.tracking import Counts, Update
 from motewatch_gateway.connection import STREAM_START
 from motewatch_gateway.stream import LIVE
 from motewatch_service.history.tables import runs
 from motewatch_service.streams.sightings import Sighting
+
+# A tracker repeats its advice once in 600 scans while the cause lasts.
+ADVICE_SCANS = 660
 
 
 class RunProgress(BaseModel):
@@ -23,7 +26,14 @@ class RunProgress(BaseModel):
     finished: bool = False
     degraded: bool = False
     counts: Counts = Counts()
+    advice: dict[str, int] = {}  # each current sentence, and `scans` when it was last said
     sightings: dict[str, Sighting] = {}
+
+    def note_scan(self, update: Update) -> None:
+        self.scans += 1
+        self.time, self.degraded, self.counts = update.time, update.degraded, update.counts
+        said = self.advice | dict.fromkeys(update.advice, self.scans)
+        self.advice = {text: at for text, at in said.items() if self.scans - at < ADVICE_SCANS}
 
 
 class Run(NamedTuple):

@@ -6,10 +6,11 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
-from sqlalchemy import ColumnElement, Connection, Row, Select, exists, or_, select
+from sqlalchemy import ColumnElement, Connection, Row, Select, exists, func, or_, select
 
 from motewatch.tracking import TrackPoint
 from motewatch.tracking.updates import TrackState
+from motewatch_service.history.polylines import Box, passes_through, point_at
 from motewatch_service.history.tables import points, tracks
 
 OPEN_STATES: tuple[TrackState, ...] = ("tentative", "confirmed")
@@ -36,12 +37,16 @@ class StoredTrack:
 
 
 class TrackFilter(NamedTuple):
-    """Tracks in one of `states` that were in the box at some time in the range, ends included."""
+    """Tracks in one of `states` that were in the box at some time in the range, ends included.
+
+    With `polylines`, the way between two points counts as well as the points.
+    """
 
     states: Collection[TrackState] = REAL_STATES
     start: float | None = None
     end: float | None = None
-    box: tuple[float, float, float, float] | None = None
+    box: Box | None = None
+    polylines: bool = False
 
     def holds(self, point: TrackPoint) -> bool:
         if self.box is None or point.x is None or point.y is None:
@@ -68,6 +73,8 @@ def find_tracks(
     query = _matching(run, wanted).where(tracks.c.key > after).order_by(tracks.c.key)
     if wanted.box is None:
         return [_stored(row) for row in connection.execute(query.limit(limit))]
+    if wanted.polylines:
+        return list(islice(_passing_through(connection, query, wanted, wanted.box), limit))
     x0, y0, x1, y1 = wanted.box
     inside = exists().where(
         points.c.track == tracks.c.key,
@@ -114,6 +121,20 @@ def targets_at(
             yield track, min(near, key=lambda point: (abs(point.time - time), -point.time))
 
 
+def targets_between_vertices(
+    connection: Connection, run: int, time: float, period: float, after: int
+) -> Iterator[tuple[StoredTrack, TrackPoint]]:
+    """Yield each real polyline that spans `time`, and its point then.
+
+    The head of an open track stands for the rest of its scan.
+    """
+    wanted = TrackFilter(REAL_STATES, time - period / 2, time)
+    for track in find_tracks(connection, run, wanted, after):
+        point = point_at(_vertices_around(connection, track, time, time), time)
+        if point.time == time or track.state == "confirmed":
+            yield track, point
+
+
 def time_range(
     column: ColumnElement[Any], start: float | None, end: float | None
 ) -> Iterator[ColumnElement[bool]]:
@@ -130,6 +151,39 @@ def _matching(run: int, wanted: TrackFilter) -> Select[Any]:
         *time_range(tracks.c.end, wanted.start, None),
         *time_range(tracks.c.start, None, wanted.end),
     )
+
+
+def _passing_through(
+    connection: Connection, query: Select[Any], wanted: TrackFilter, box: Box
+) -> Iterator[StoredTrack]:
+    x0, y0, x1, y1 = box
+    x, y = points.c.x, points.c.y
+    # The database rules out the finished tracks that lie wholly to one side of the box.
+    near = (
+        select(points.c.track)
+        .where(points.c.track == tracks.c.key)
+        .group_by(points.c.track)
+        .having(func.min(x) <= x1, func.max(x) >= x0, func.min(y) <= y1, func.max(y) >= y0)
+    )
+    with connection.execute(query.where(or_(tracks.c.tail.is_not(None), near.exists()))) as rows:
+        for track in map(_stored, rows):
+            vertices = _vertices_around(connection, track, wanted.start, wanted.end)
+            if passes_through(vertices, box, wanted.start, wanted.end):
+                yield track
+
+
+def _vertices_around(
+    connection: Connection, track: StoredTrack, start: float | None, end: float | None
+) -> list[TrackPoint]:
+    """Return an unbroken run of vertices that covers as much of the range as the track does."""
+    own, time = points.c.track == track.key, points.c.time
+    if start is not None:
+        start = connection.scalar(select(func.max(time)).where(own, time <= start))
+    if end is not None:
+        end = connection.scalar(select(func.min(time)).where(own, time >= end))
+    query = select(*_POINT_COLUMNS).where(own, *time_range(time, start, end))
+    final = map(TrackPoint._make, connection.execute(query.order_by(time, points.c.number)))
+    return [*final, *(track.tail if end is None else ())]
 
 
 def _stored(row: Row[Any]) -> StoredTrack:

@@ -64,7 +64,7 @@ class RunWriter:
         scans = []
         if result.generation != self.progress.generation:
             scans += self._close_all(connection, result.clock)
-            self.progress.generation = result.generation
+            self.progress.generation, self.progress.advice = result.generation, {}
         scans += (self._apply(connection, scan) for scan in result.scans)
         for outage in result.outages:
             self._store_outage(connection, outage)
@@ -102,11 +102,8 @@ class RunWriter:
             connection.execute(update.values(end=outage.end))
 
     def _apply(self, connection: Connection, scan: Scan) -> Scan:
-        update, progress = scan.update, self.progress
-        progress.scans += 1
-        progress.time, progress.degraded = update.time, update.degraded
-        progress.counts = update.counts
-        for change in update.tracks:
+        self.progress.note_scan(scan.update)
+        for change in scan.update.tracks:
             track = self.open_tracks.get(change.id) or self._add_track(connection, change.id)
             self._change_track(track, change)
         return scan

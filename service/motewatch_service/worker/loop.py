@@ -147,8 +147,8 @@ class RunWorker:
                     self._run,
                     sensor,
                 )
-            for change in scan.update.faults:
-                log.warning("run %s: %s", self._run, change)
+            for remark in (*scan.update.faults, *scan.update.advice):
+                log.warning("run %s: %s", self._run, remark)
 
     def _save(self, result: Result) -> None:
         self._ledger.commit(result, self._pipeline.save())

@@ -1,6 +1,6 @@
 // Trails, which change with each scan, and the markers that glide along them in between.
 import { shorten, speed } from "../format";
-import { headingOf, type Motion, type Pose, RADIUS_95 } from "../motion";
+import { headingOf, type Motion, type Pose, RADIUS_95, stretchOf } from "../motion";
 import type { Place, Scene, Track } from "../scene";
 import { addCircle, font, type Surface } from "./canvas-layer";
 import type { Palette } from "./palette";
@@ -48,12 +48,13 @@ export function paintTrails(surface: Surface, palette: Palette, scene: Scene, mo
     if (!last || !scene.isShown(track)) continue;
     const moving = hasMarker(scene, track);
     // The last stretch is drawn with the marker, so that no trail runs ahead of its target.
-    const points = moving ? track.points.filter((p) => p.time <= motion.fromTime) : track.points;
+    const [oldest, newest] = [last.time - scene.trailSeconds, moving ? motion.fromTime : Infinity];
+    const settled = Math.min(newest, track.points[track.finalCount - 1]?.time ?? -Infinity);
     const faded = ((scene.time ?? 0) - (track.endedAt ?? Infinity)) / scene.lingerSeconds;
     const dash = takePen(surface, palette, track);
     context.globalAlpha = moving ? 1 : 0.55 - 0.45 * Math.max(0, faded);
-    strokePath(surface, points.slice(0, track.finalCount), []);
-    strokePath(surface, points.slice(Math.max(0, track.finalCount - 1)), dash);
+    strokePath(surface, stretchOf(track.points, oldest, settled), []);
+    strokePath(surface, stretchOf(track.points, Math.max(oldest, settled), newest), dash);
     if (moving) continue;
     context.fillStyle = context.strokeStyle;
     context.fillRect(surface.x(last.x) - 3, surface.y(last.y) - 3, 6, 6);
@@ -76,9 +77,7 @@ export function paintMarkers(
   for (const track of scene.tracks.values()) {
     const pose = hasMarker(scene, track) && motion.pose(track, nowMs);
     if (!pose) continue;
-    let first = track.points.length - 1;
-    while (first > 0 && (track.points[first]?.time ?? 0) > motion.fromTime) first--;
-    const passed = track.points.slice(first).filter((point) => point.time < time);
+    const passed = stretchOf(track.points, motion.fromTime, time).slice(0, -1);
     strokePath(surface, [...passed, pose], takePen(surface, palette, track));
     const [x, y] = [surface.x(pose.x), surface.y(pose.y)];
     const margin = 20 + RADIUS_95 * pose.sigma * surface.pixelsPerMetre;

@@ -41,6 +41,16 @@ test("one source of two out, or an overloaded tracker, is a warning", () => {
   expect(given({ degraded: true })).toMatchObject({ level: "warning", label: "Degraded" });
 });
 
+test("advice is a warning, live or after a replay, and yields to an outage", () => {
+  const advice = ["groups merged; mcmcda suits this data"];
+  for (const state of ["running", "finished"] as const) {
+    const { level, blind, notice } = given({ advice, state });
+    expect([level, blind]).toEqual(["warning", false]);
+    expect(notice?.detail).toContain("Groups merged; mcmcda suits this data.");
+  }
+  expect(given({ advice, sources: [SILENT] }).label).toBe("No data");
+});
+
 test("scans that come, but are old, do not pass for live", () => {
   const late = conditionOf(OPEN, sceneAfter(snapshot(940)), 0);
   expect(late).toMatchObject({

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { headingOf, Motion } from "../motion";
+import { headingOf, Motion, stretchOf } from "../motion";
 import { MAX_TRAIL_POINTS, type Scene } from "../scene";
 import { change, point, sceneAfter, snapshot, update } from "./examples";
 
@@ -57,6 +57,24 @@ test.each([
   }
   expect(xs(scene)?.length).toBe(limit - 1);
   expect(xs(scene)?.slice(-3)).toEqual([1998, 1999, 2000]);
+});
+
+test("a segment that began hours ago stays, and follows a revision of its head", () => {
+  const scene = sceneAfter(
+    update(9000, change([point(0), point(10), point(9000)], { final_count: 2 })),
+    update(9001, change([point(9001, 500)])),
+  );
+  expect(xs(scene)).toEqual([10, 500]);
+  expect(scene.tracks.get("1")?.finalCount).toBe(1);
+});
+
+test("a stretch of a path is cut partway along its segments, and keeps its corners", () => {
+  const vertices = [point(0, 0, 0), point(100, 50, 0), point(200, 50, 50)];
+  const path = sceneAfter(update(200, change(vertices))).tracks.get("1")?.points ?? [];
+  const cut = (from: number, to: number) => stretchOf(path, from, to).flatMap(({ x, y }) => [x, y]);
+  expect(cut(50, 150)).toEqual([25, 0, 50, 0, 50, 25]);
+  expect(cut(150, Infinity)).toEqual([50, 25, 50, 50]);
+  expect([cut(200, 300), cut(50, -Infinity)]).toEqual([[], []]);
 });
 
 test("tracks keep their colours, and neighbours get different ones", () => {
