@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import combinations, islice, pairwise
 from statistics import fmean, pstdev
 
 import pytest
@@ -166,6 +166,17 @@ def test_steady_targets_relieve_each_other_so_that_the_middle_is_never_empty(mot
     assert len(walks := paths(scans)) > 50
     assert all(b.time - a.time == 1 for walk in walks for a, b in pairwise(walk))
     assert fmean(walk[0].scored for walk in walks) < 0.1
+
+
+def test_steady_targets_mostly_keep_the_gap_that_they_are_asked_to():
+    def share_close(gap):
+        scenario = Scenario(targets=0, steady_targets=2, steady_gap=gap, motion="legs")
+        return fmean(
+            any(math.dist((a.x, a.y), (b.x, b.y)) < 7.99 for a, b in combinations(scan.truth, 2))
+            for scan in run(field(), scenario)
+        )
+
+    assert share_close(8) < 0.1 < 0.3 < share_close(0)
 
 
 def test_a_scene_that_cannot_be_made_is_refused():

@@ -15,6 +15,7 @@ class Scenario:
     targets: float = 3.0  # mean number present
     initial_targets: int = 0  # already under way in the first scan
     steady_targets: int = 0  # besides those, this many are well inside the site in every scan
+    steady_gap: float = 0.0  # metres that the steady targets keep between them, where they can
     # erratic: stops and sharp turns. legs: straight stretches, each with its own speed
     motion: Literal["wander", "erratic", "straight", "legs"] = "wander"
     pairs: float = 0.0  # share of arrivals that are two targets side by side

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from motewatch.simulate.radio import transmit
-from motewatch.simulate.relay import relay
+from motewatch.simulate.relay import Timetable, relay
 from motewatch.simulate.scenario import Scenario
 from motewatch.simulate.sensing import BitSensors, PositionSensor
 from motewatch.simulate.walkers import Crowd
@@ -65,7 +65,8 @@ def _scans(
 ) -> Iterator[SimulatedScan]:
     crowd = Crowd(sensors.box, site.targets.max_speed, sensors.pair_gap, scenario, walking)
     plan_walk = partial(crowd.plan_walk, site.period)
-    relays = [relay(plan_walk, sensors.core) for _ in range(scenario.steady_targets)]
+    timetable = Timetable(scenario.steady_gap)
+    relays = [relay(plan_walk, sensors.core, timetable) for _ in range(scenario.steady_targets)]
     under_way: list[Detection] = []
     for scan in count():
         time = round(scan * site.period, 6)

@@ -33,7 +33,8 @@ class Walker:
     ahead: tuple[tuple[float, float, float], ...] = ()
 
     def path_from(self, time: float) -> Waypoints:
-        return np.array([(0.0, self.x, self.y), *self.ahead]) + np.array([time, 0, 0])
+        corners = ((0.0, self.x, self.y), *self.ahead)
+        return np.array([(time + seconds, x, y) for seconds, x, y in corners])
 
     def is_in(self, box: Box) -> bool:
         return box[0] <= self.x <= box[2] and box[1] <= self.y <= box[3]
