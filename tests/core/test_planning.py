@@ -142,6 +142,7 @@ def test_a_sample_agrees_with_the_whole(monkeypatch, count, radius, inner):
     whole = plan_site(site).coverage
     monkeypatch.setattr(windows, "MAX_WHOLE_SENSORS", 100)
     monkeypatch.setattr(windows, "_WINDOW_CHORDS", 5000)
+    monkeypatch.setattr(windows, "WINDOWS", 36)
     sample = plan_site(site).coverage
     assert whole.sampled_share is None
     assert 0 < sample.sampled_share < 0.5
@@ -195,7 +196,7 @@ def test_a_suggested_grid_passes_its_own_check_and_is_certain_everywhere():
 
 
 def test_a_resolution_too_fine_to_measure_is_refused():
-    with pytest.raises(InputError, match=r"finest .* is 1 m"):
+    with pytest.raises(InputError, match=r"finest .* is 2 m"):
         suggest_spacing(0.5, 100, 3)
 
 

@@ -71,8 +71,8 @@ def test_a_sampled_site_says_so(check, monkeypatch):
     write_site(GRID)
     assert "Sampled" not in check().out
     monkeypatch.setattr(windows, "MAX_WHOLE_SENSORS", 10)
-    monkeypatch.setattr(windows, "WINDOWS", 8)
-    assert "These are 8 windows" in check("--plot map.png").out
+    monkeypatch.setattr(windows, "WINDOWS", 4)
+    assert "These are 4 windows" in check("--plot map.png").out
 
 
 def test_ids_stay_text(check):

@@ -27,9 +27,9 @@ def blind_spots(ground: Ground, regions: Regions) -> BlindSpots:
         first, last = shapely.get_coordinates(ground)
         shares = (starts + ends)[blind] / 2 / ground.length
         return BlindSpots((ends - starts)[blind], first + np.outer(shares, last - first))
-    # Squares inside the disks settle most ground at a fraction of the cost.
+    # Octagons inside the disks settle most ground at a fraction of the cost.
     cores, reaches = regions.cores()
-    doubtful = ground.difference(_union(cores, reaches, 1))
+    doubtful = ground.difference(_union(cores, reaches, 2))
     shapely.prepare(doubtful)
     near = shapely.dwithin(doubtful, cores, float(reaches.max(initial=0)) * _AROUND)
     unseen = doubtful.difference(_union(cores[near], reaches[near] * _AROUND, _SIDES_PER_QUARTER))

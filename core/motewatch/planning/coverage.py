@@ -63,10 +63,10 @@ def measure_coverage(regions: Regions, working: Mask) -> Coverage:
     fringes = regions.has_fringes
     measures = [
         _measure(window, fringes)
-        for window in ([whole] if whole else sample_windows(area, regions, scale))
+        for window in ([whole] if whole else sample_windows(area, regions))
     ]
 
-    # Windows lie where uniformly spread points fell, so each counts alike.
+    # Each window stands for an equal part of the area, however far it had to shrink.
     means = [(m.patches.mean_size(m.core), m.covered_share) for m in measures]
     means_seen = np.array([pair for pair in means if all(pair)]).reshape(-1, 2)
     sizes, points = map(np.concatenate, zip(*(m.blind for m in measures), strict=True))
@@ -88,9 +88,7 @@ def measure_coverage(regions: Regions, working: Mask) -> Coverage:
         density=density,
         radius=radius,
         law=law,
-        sampled_share=(
-            None if whole else shapely.union_all([m.core for m in measures]).area / area.size
-        ),
+        sampled_share=(None if whole else sum(m.core.area for m in measures) / area.size),
         maps=[(m.core, m.patches) for m in measures],
     )
 
@@ -111,7 +109,7 @@ def _measure(window: Window, fringes: bool) -> _Measure:
 def _away_from_edge(area: Area, distance: float) -> shapely.Geometry:
     if isinstance(area.shape, shapely.Polygon):
         return area.shape.buffer(-distance)
-    if area.size <= 2 * distance:
+    if area.size <= 2.001 * distance:
         return shapely.LineString()
     return shapely.LineString([area.shape.interpolate(d) for d in (distance, area.size - distance)])
 

@@ -6,12 +6,11 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from motewatch.errors import InputError
 from motewatch.planning.neighbours import duplicate_groups, isolated
 from motewatch.planning.passages import Corridor, GraphShape
-from motewatch.planning.regions import Regions, has_region
+from motewatch.planning.regions import Regions, has_region, narrowest_rectangle
 from motewatch.site import Site
 from motewatch.tracking import check_trackable
 
@@ -34,7 +33,7 @@ def tracker_findings(site: Site) -> Iterator[Finding]:
 
 def sensor_findings(site: Site) -> Iterator[Finding]:
     if groups := duplicate_groups(site.sensors):
-        shown = _some([" = ".join(map(repr, g[:3])) + " = ..." * (len(g) > 3) for g in groups])
+        shown = _some([" = ".join(map(repr, g[:3])) + " = others" * (len(g) > 3) for g in groups])
         ids = [name for group in groups for name in group]
         yield Finding("duplicate", f"Duplicate positions: {shown}.", ids)
     faulty = [sensor.id for sensor in site.sensors if sensor.fault]
@@ -102,9 +101,10 @@ def _stride_limits(
 
 def _median_width(regions: Regions) -> float:
     regions = regions[:: len(regions) // 10_000 + 1]
-    widths, disks = 2 * regions.radii, regions.is_disk
-    boxes = shapely.get_coordinates(shapely.oriented_envelope(regions.polygons[~disks]))
-    widths[~disks] = np.linalg.norm(np.diff(boxes.reshape(-1, 5, 2), axis=1), axis=2).min(axis=1)
+    widths = 2 * regions.radii
+    for row in np.flatnonzero(~regions.is_disk):
+        sides = np.diff(narrowest_rectangle(regions.polygons[row]), axis=0)
+        widths[row] = np.hypot(*sides.T).min()
     return float(np.median(widths))
 
 

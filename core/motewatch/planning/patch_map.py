@@ -71,7 +71,8 @@ class PatchMap:
         sizes = np.where(lengths > 0, self._sizes, 0)
         if not sizes.any():
             return None
-        run = np.where(sizes == sizes.max(), lengths, 0).argmax()
+        swept = np.where(sizes == sizes.max(), lengths, 0).cumsum()
+        run = swept.searchsorted(swept[-1] / 2)
         x, y = self._origin + self._axes @ (middles[run], self._heights[self._runs.lines[run]])
         return Patch(float(sizes[run]), float(x), float(y))
 

@@ -21,6 +21,14 @@ def has_region(sensor: Sensor) -> bool:
     return sensor.polygon is not None or (sensor.x is not None and sensor.radius is not None)
 
 
+def narrowest_rectangle(shape: shapely.Geometry) -> Floats:
+    """Return the four corners of the smallest rectangle around a shape, at any angle."""
+    corners = shapely.get_coordinates(shape)
+    # Far from the origin, GEOS loses the digits that this needs.
+    rectangle = shapely.oriented_envelope(shapely.Polygon(corners - corners[0]))
+    return np.asarray(shapely.get_coordinates(rectangle)[:4] + corners[0])
+
+
 @dataclass(frozen=True)
 class Regions:
     """Disks and polygons, with a row for each sensor.

@@ -7,8 +7,8 @@ from motewatch.errors import InputError
 from motewatch.planning.grid_patches import worst_grid_patch
 from motewatch.resolution import resolution_law
 
-# The radius over the finest resolution whose grid can be measured in a few seconds.
-_FINEST = {1: 10_000, 2: 1_000, 3: 100}
+# The radius over the finest resolution whose grid can be measured in seconds.
+_FINEST = {1: 10_000, 2: 1_000, 3: 50}
 _SHRINK = 0.98
 
 

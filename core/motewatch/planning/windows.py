@@ -9,16 +9,17 @@ import shapely
 
 from motewatch.planning.area import Area
 from motewatch.planning.patch_map import Ground
-from motewatch.planning.regions import Floats, Regions
+from motewatch.planning.regions import Floats, Regions, narrowest_rectangle
 
 MAX_WHOLE_SENSORS = 20_000
 WINDOWS = 64
-_MAX_LINES = 100_000
+_MAX_LINES, _WINDOW_LINES = 100_000, 2_000
 # The work of a sweep is its number of chords: pairs of a line and a region that it meets.
 _FEWEST_CHORDS, _MOST_CHORDS, _WINDOW_CHORDS = 100_000, 1_200_000, 40_000
 # Lines across a patch of the expected size.
-_FEWEST_LINES, _WINDOW_LINES, _AMPLE_LINES = 8, 24, 100
-_MAX_WINDOW_SENSORS = 2_500
+_FEWEST_LINES, _AMPLE_LINES = 8, 100
+_WINDOW_SENSORS = 400
+_LEAST_SIDE = 1e-3
 
 
 class Window(NamedTuple):
@@ -45,62 +46,51 @@ def whole_window(area: Area, regions: Regions, patch_scale: float) -> Window | N
     return Window(area.shape, area.shape, regions, max(coarsest, finest, extent / _MAX_LINES))
 
 
-def sample_windows(area: Area, regions: Regions, patch_scale: float) -> Iterator[Window]:
-    """Yield squares spread evenly over the area."""
-    # chords = side^2 * (summed heights of the regions / area) / step
-    side = math.sqrt(
-        _WINDOW_CHORDS * patch_scale / _WINDOW_LINES * area.size / _heights(regions, math.inf)
-    )
-    side = min(side, math.sqrt(area.size / WINDOWS))
-    for middle in _spread_points(area):
-        distances = np.hypot(*(regions.centres - middle).T)
-        near = distances < regions.radii + side
-        yield _window_at(middle, side, area, regions[near], distances[near])
+def sample_windows(area: Area, regions: Regions) -> Iterator[Window]:
+    """Yield about `WINDOWS` squares that lie evenly over the area, and do not overlap."""
+    # The area fills at least half of this rectangle, however thin and slanted it is.
+    corner, right, _, left = narrowest_rectangle(area.shape)
+    short, long = sorted([right - corner, left - corner], key=lambda side: math.hypot(*side))
+    width, length = math.hypot(*short), math.hypot(*long)
+    cells = WINDOWS * width * length / area.size
+    rows = max(1, round(math.sqrt(cells * width / length)))
+    columns = math.ceil(cells / rows)
+    shares = (np.indices((rows, columns)).reshape(2, -1).T + 0.5) / (rows, columns)
+    middles = corner + shares @ np.array([short, long])
+    side = min(length / columns, width / rows if rows > 1 else math.inf) / math.sqrt(2)
+    for middle in middles[shapely.contains_xy(area.shape, *middles.T)]:
+        yield _window_at(middle, side, area, regions)
 
 
-def _window_at(
-    middle: Floats, side: float, area: Area, regions: Regions, distances: Floats
-) -> Window:
+def _window_at(middle: Floats, side: float, area: Area, regions: Regions) -> Window:
+    """Shrink a square until few enough rims cut it. A disk that holds all of it cuts nothing."""
+
     def square(width: float) -> shapely.Polygon:
-        x, y = middle
-        box = shapely.box(x - width / 2, y - width / 2, x + width / 2, y + width / 2)
-        return shapely.Polygon(shapely.get_coordinates(box.intersection(area.shape)))
+        (x0, y0), (x1, y1) = middle - width / 2, middle + width / 2
+        return shapely.Polygon(
+            shapely.get_coordinates(shapely.box(x0, y0, x1, y1).intersection(area.shape))
+        )
 
-    disks = regions.is_disk
-    # A window shrinks where rims crowd. Disks that hold all of it cut out no patch.
-    for _ in range(12):
-        reach = side / math.sqrt(2)
-        holding = disks & (distances + reach < regions.radii)
-        holding_certainly = disks & (distances + reach < regions.certain_radii)
-        cutting = (distances - reach < regions.radii) & ~holding
-        cutting_certainly = holding & (distances - reach < regions.certain_radii)
-        cutting |= cutting_certainly & ~holding_certainly.any()
-        if cutting.sum() <= _MAX_WINDOW_SENSORS:
+    blanketed = certainly = False
+    offsets = np.abs(regions.centres - middle)
+    rows = np.flatnonzero(np.maximum(*offsets.T) < regions.radii + side / 2)
+    while True:
+        near = regions[rows]
+        nearest = np.hypot(*(offsets[rows] - side / 2).clip(0).T)
+        furthest = np.where(near.is_disk, np.hypot(*(offsets[rows] + side / 2).T), math.inf)
+        blanketed |= bool((furthest < near.radii).any())
+        certainly |= bool((furthest < near.certain_radii).any())
+        cutting = (nearest < near.radii) & (near.radii <= furthest)
+        rows = rows[cutting | ((nearest < near.certain_radii) & (not certainly))]
+        if len(rows) <= _WINDOW_SENSORS or side < _LEAST_SIDE:
             break
-        side /= 2
-    kept = regions[np.flatnonzero(cutting)[:_MAX_WINDOW_SENSORS]]
+        side *= min(0.95, max(0.5, math.sqrt(_WINDOW_SENSORS / len(rows))))
+    # Only a heap of equal sensors, or of polygons, outlasts the shrinking.
+    kept = regions[rows[:_WINDOW_SENSORS]]
     margin = min(2 * kept.radii.max(initial=0), side / 4)
-    step = max(_heights(kept, side) / _WINDOW_CHORDS, side / 4000)
-    return Window(
-        square(side - 2 * margin),
-        square(side),
-        kept,
-        step,
-        blanketed=bool(holding.any()),
-        certainly_blanketed=bool(holding_certainly.any()),
-    )
+    step = max(_heights(kept, side) / _WINDOW_CHORDS, side / _WINDOW_LINES)
+    return Window(square(side - 2 * margin), square(side), kept, step, blanketed, certainly)
 
 
 def _heights(regions: Regions, extent: float) -> float:
     return float(np.minimum(2 * regions.rim_radii(), extent).sum())
-
-
-def _spread_points(area: Area) -> Floats:
-    """Return points of a Halton sequence, which leaves no large part of the area out."""
-    from scipy.stats import qmc  # slow to import, and only the largest sites need it
-
-    # The area fills at least half of this rectangle, however thin and slanted it is.
-    corner, right, _, left = shapely.get_coordinates(shapely.oriented_envelope(area.shape))[:4]
-    shares = qmc.Halton(2, scramble=False).random(4 * WINDOWS)[1:]
-    points: Floats = corner + shares @ np.array([right - corner, left - corner])
-    return points[shapely.contains_xy(area.shape, *points.T)][:WINDOWS]

@@ -68,10 +68,12 @@ def _draw_plane(axes: Axes, coverage: Coverage) -> None:
     shares = (np.arange(_PIXELS) + 0.5) / _PIXELS
     xs, ys = x0 + shares * (x1 - x0), y0 + shares * (y1 - y0)
     sizes = np.full((_PIXELS, _PIXELS), np.nan)
+    rng = np.random.default_rng(0)
     for ground, patches in coverage.maps:
         left, bottom, right, top = ground.bounds
         block = slice(*ys.searchsorted((bottom, top))), slice(*xs.searchsorted((left, right)))
         x, y = np.meshgrid(xs[block[1]], ys[block[0]])
+        x, y = _shaken(x, xs[1] - xs[0], coverage, rng), _shaken(y, ys[1] - ys[0], coverage, rng)
         inside = shapely.contains_xy(ground, x, y)
         sizes[block][inside] = patches.sizes_at(np.column_stack([x[inside], y[inside]]))
     outline = coverage.area.corners.T
@@ -97,11 +99,19 @@ def _draw_line(axes: Axes, coverage: Coverage) -> None:
     (_, patches), length = coverage.maps[0], coverage.area.size
     start, end = coverage.area.corners
     shares = (np.arange(4 * _PIXELS) + 0.5) / (4 * _PIXELS)
-    sizes = patches.sizes_at(start + np.outer(shares, end - start))
+    along = _shaken(shares * length, length / len(shares), coverage, np.random.default_rng(0))
+    sizes = patches.sizes_at(start + np.outer(along / length, end - start))
     _draw_sizes(axes, coverage, sizes[None], (0, length, -1, 1))
     x, y = start.round(2) + 0.0
     axes.set(xlabel=f"distance along the line from ({x:.12g}, {y:.12g}) (m)", ylabel="", yticks=[])
     axes.set(aspect="auto", xlim=(-0.02 * length, 1.02 * length))
+
+
+def _shaken(middles: Floats, pixel: float, coverage: Coverage, rng: np.random.Generator) -> Floats:
+    """Move to a random place in each pixel if patches are as small, or a grid shows as moire."""
+    if pixel < (coverage.mean_patch or 0) / 4:
+        return middles
+    return middles + rng.uniform(-pixel / 2, pixel / 2, middles.shape)
 
 
 def _along_line(coverage: Coverage, places: Floats) -> Floats:

@@ -86,7 +86,9 @@ def _cover_rows(coverage: Coverage) -> Rows:
         yield "Area", f"{size}: the line through the sensors, from {start} to {end}"
     if coverage.sampled_share is not None:
         windows = f"{len(coverage.maps)} windows, which hold {share(coverage.sampled_share)} of it"
-        caveat = "Blind spots and larger patches may lie elsewhere"
+        caveat = (
+            "Patches end at a window's edge, and blind spots and larger patches may lie outside"
+        )
         yield "Sampled", f"The site is too large to measure whole. These are {windows}. {caveat}"
     yield "Covered", f"{share(coverage.covered_share)} of that area"
     if coverage.certain_share is not None:
@@ -101,6 +103,7 @@ def _cover_rows(coverage: Coverage) -> Rows:
 def _patch_rows(coverage: Coverage) -> Rows:
     worst, inner, mean = coverage.worst_patch, coverage.worst_inner_patch, coverage.mean_patch
     if not (worst and mean and coverage.law and coverage.radius):
+        yield "Patch size", "not measured: too little is covered"
         return
     meaning = "the diameter of a set of points that the same sensors see"
     if coverage.certain_share is not None:
@@ -111,9 +114,9 @@ def _patch_rows(coverage: Coverage) -> Rows:
     if inner:
         yield "  worst inside", f"{_placed(inner)}, over {metres(coverage.radius)} from the edge"
     dimensions = coverage.area.dimensions
-    figures = f"one sensor in {metres(1 / coverage.density, dimensions)}"
-    figures += f" and a radius of {metres(coverage.radius)}" * (dimensions == 2)
-    yield "  by the law", f"{metres(coverage.law)} = {_LAWS[dimensions]}, with {figures}"
+    figures = f"{metres(1 / coverage.density, dimensions)} a sensor"
+    figures += f", radius {metres(coverage.radius)}" * (dimensions == 2)
+    yield "  by the law", f"{metres(coverage.law)} = {_LAWS[dimensions]}, at {figures}"
     at_worst, at_mean = (metres(least_length(size)) for size in (worst.size, mean))
     yield (
         "Speed to 10%",
