@@ -9,35 +9,28 @@ from motewatch.site import Site
 from motewatch.traces import MAX_TIME_SECONDS, Detection, OutageMark, Row
 from motewatch.tracking.kernels import Array, fields
 from motewatch.tracking.state import State
-from motewatch.tracking.updates import Counts
+from motewatch.tracking.tally import Tally
 
 OFF, ON, DOWN, UP = range(4)
 ALL_SENSORS = -1
 EVENT = fields(time="f8", scan="i8", sensor="i4", kind="i4", x="f8", y="f8")
 
 MAX_WAITING_ROWS = 2_000_000
-MAX_UNKNOWN_NAMES = 1000
 _BATCH_ROWS = 50_000
 _UNKNOWN = -2
 
 
-class Intake:
+class Intake(Tally):
     """Sorts rows into scans, and counts those that are late, unknown or too many."""
 
     def __init__(self, site: Site) -> None:
+        super().__init__()
         self._period, self._positions = site.period, site.reports is not None
         self._index = {sensor.id: index for index, sensor in enumerate(site.sensors)}
         self._index[""] = ALL_SENSORS
         self._waiting = np.zeros(0, EVENT)  # in order of scan
         self._fed: list[Array] = []
         self._count = 0
-        self._unknown_names: set[str] = set()
-        self._unreported: list[str] = []
-        self.late = self.too_late = self.unknown = self.dropped = 0
-
-    @property
-    def counts(self) -> Counts:
-        return Counts(self.late, self.too_late, self.unknown, self.dropped)
 
     def feed(self, rows: Iterable[Row]) -> None:
         rows = iter(rows)
@@ -65,10 +58,9 @@ class Intake:
             strange = ~(np.maximum(abs(events["x"]), abs(events["y"])) <= 1e9)
         usable = ~strange & (abs(times) <= MAX_TIME_SECONDS)
         if not usable.all():
-            self.unknown += int((strange & detected).sum())
             self.dropped += int((~strange & ~usable).sum())
             for position in np.flatnonzero(strange & detected).tolist():
-                self._note_unknown(rows[position].sensor)
+                self.note_unknown(rows[position].sensor)
             events, times = events[usable], times[usable]
         # As `scan_of`, for a whole batch.
         scans = np.floor(times / self._period + 0.5)
@@ -77,19 +69,6 @@ class Intake:
         )
         events["scan"] = scans
         return events
-
-    def _note_unknown(self, name: str) -> None:
-        if (
-            name
-            and name not in self._unknown_names
-            and len(self._unknown_names) < MAX_UNKNOWN_NAMES
-        ):
-            self._unknown_names.add(name)
-            self._unreported.append(name)
-
-    def take_unknown_names(self) -> list[str]:
-        names, self._unreported = self._unreported, []
-        return names
 
     def _sorted(self) -> Array:
         if self._fed:
@@ -118,15 +97,9 @@ class Intake:
         return waiting[:end]
 
     def save(self) -> State:
-        return {
-            "waiting": self._sorted(),
-            "counts": list(self.counts),
-            "unknown_names": sorted(self._unknown_names),
-            "unreported": self._unreported,
-        }
+        return super().save() | {"waiting": self._sorted()}
 
     def restore(self, state: State) -> None:
+        super().restore(state)
         self._waiting, self._fed = state["waiting"].astype(EVENT), []
         self._count = len(self._waiting)
-        self.late, self.too_late, self.unknown, self.dropped = state["counts"]
-        self._unknown_names, self._unreported = set(state["unknown_names"]), state["unreported"]

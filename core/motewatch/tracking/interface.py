@@ -1,6 +1,7 @@
 """The interface that all trackers share, and the choice between them."""
 
 from collections.abc import Callable, Iterable
+from importlib import import_module
 from typing import Protocol
 
 from motewatch.errors import InputError
@@ -33,12 +34,18 @@ class Tracker(Protocol):
 
 def check_trackable(site: Site) -> None:
     """Raise `InputError` if the site lacks what its tracker needs. Loads no kernels."""
-    if site.tracker != "mcmcda":
+    if site.tracker in ("graph", "corridor"):
         raise InputError(f"the {site.tracker} tracker is not in this version; use mcmcda")
+    needs = f"the {site.tracker} tracker needs"
+    if site.reports and site.tracker != "mcmcda":
+        raise InputError(f"{needs} [sensors]; mcmcda is the tracker for [reports]")
     for sensor in site.sensors:
+        if sensor.polygon and site.tracker != "mcmcda":
+            raise InputError(f"{needs} disks, but {sensor.id!r} has a polygon; mcmcda takes both")
         if sensor.polygon is None and (sensor.x is None or sensor.radius is None):
+            polygon = ", or a polygon," if site.tracker == "mcmcda" else ""
             raise InputError(
-                f"the mcmcda tracker needs x, y and a radius, or a polygon, for every sensor; "
+                f"{needs} x, y and a radius{polygon} for every sensor; "
                 f"{sensor.id!r} has no {'position' if sensor.x is None else 'radius'}"
             )
 
@@ -57,8 +64,10 @@ def create_tracker(
     """
     check_trackable(site)
     from motewatch.tracking.kernels import announcing_compilation
-    from motewatch.tracking.mcmcda import McmcdaTracker, load_kernels
 
+    # Each method is a package with these two names, and only the site's own is loaded.
+    method = import_module(f"motewatch.tracking.{site.tracker}")
     with announcing_compilation(on_compile):
-        load_kernels(site)
-    return McmcdaTracker(site, seed=seed, evidence=evidence)
+        method.load_kernels(site)
+    tracker: Tracker = method.new_tracker(site, seed=seed, evidence=evidence)
+    return tracker

@@ -38,7 +38,12 @@ def inlined(function: _Function) -> _Function:
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
-def _compile(function: _Function, **options: bool) -> _Function:
+def pasted(function: _Function) -> _Function:
+    """Compile a routine as part of each caller, which lets it return a slice of an array."""
+    return _compile(function, inline="always")
+
+
+def _compile(function: _Function, **options: bool | str) -> _Function:
     folder = _cache_folder()
     previous = numba.config.CACHE_DIR
     if folder:

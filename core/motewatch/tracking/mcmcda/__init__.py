@@ -5,7 +5,9 @@ from motewatch.traces import Detection
 from motewatch.tracking.mcmcda.tracker import McmcdaTracker
 from motewatch.tracking.mcmcda.window import DEFAULT_WINDOW_SCANS
 
-__all__ = ["McmcdaTracker", "load_kernels"]
+__all__ = ["McmcdaTracker", "load_kernels", "new_tracker"]
+
+new_tracker = McmcdaTracker
 
 
 def load_kernels(site: Site) -> None:

@@ -1,0 +1,264 @@
+"""A target's life: its start, its fixes, the vertices that become final, and its end."""
+
+import math
+
+import numpy as np
+
+from motewatch.tracking.kernels import Record, inlined, routine
+from motewatch.tracking.polyline.fitting import ORIGIN, fit, sketch, sum_up
+from motewatch.tracking.polyline.layout import (
+    CONFIRMED,
+    DROPPED,
+    ENDED,
+    FINAL,
+    MAX_FIXES,
+    MAX_TARGETS,
+    MAX_TURNS,
+    MERGES,
+    OPEN,
+    ROW_WIDTH,
+    TENTATIVE,
+    TIME,
+    VARIANCE,
+    WITHDRAWN,
+    Scene,
+    X,
+    Y,
+)
+from motewatch.tracking.polyline.patches import length
+from motewatch.tracking.polyline.turns import (
+    commit_turn,
+    follow,
+    rule_out_turns,
+    start_beam,
+    variance_after,
+)
+
+_OPEN_SCANS = 60  # a vertex this old becomes final
+_SHORTEST_WAIT_SCANS, _LONGEST_WAIT_SCANS = 5, 60  # for a target that no sensor sees
+_TWIN_SCANS = 5
+_LEAST_STEP_SECONDS = 1e-5  # between published points, whose times are rounded
+_SIGMA_SCALE = 1.3  # a straight leg is only an approximation
+
+
+@routine
+def claim_slot(scene: Scene, home: int) -> int:
+    """Return the slot of a new target, which starts with its first fix, or -1 if there is no room."""
+    model, slot = scene.model, 0
+    while slot < model.slots and scene.targets[slot].id:
+        slot += 1
+    if slot == MAX_TARGETS:
+        scene.news[DROPPED] += 1
+        return -1
+    model.slots = max(model.slots, slot + 1)
+    target = scene.targets[slot]
+    target.id, target.home, target.fix_count, target.evidence = model.last_id + 1, home, 0, 0.0
+    target.confirmed = target.present = target.anchored = target.resting = False
+    target.twin_scans, target.final_time = 0, -1e300
+    for part in range(5):
+        target.summed[part] = 0.0
+    return slot
+
+
+@inlined
+def next_fix(scene: Scene, slot: int) -> Record:
+    """Return the fix to fill in before calling `add_fix`."""
+    return scene.fixes[slot, scene.targets[slot].fix_count]
+
+
+@routine
+def add_fix(scene: Scene, slot: int) -> None:
+    target, fix = scene.targets[slot], next_fix(scene, slot)
+    if target.fix_count == 0 and not target.anchored:
+        scene.model.last_id, target.born = max(scene.model.last_id, target.id), fix.time
+        start_beam(scene, slot, fix)
+    follow(scene, slot, fix)
+    best = scene.beams[slot, target.best]
+    if fix.sensor >= 0:
+        fix.across = best.noise
+    target.fix_count, target.seen = target.fix_count + 1, fix.time
+    target.x, target.y = best.mean[0], best.mean[1]
+    target.spread = 3 * math.sqrt(variance_after(best, 0.0))
+    while _is_due(scene, slot):
+        _finalise_turn(scene, slot)
+    if target.fix_count == MAX_FIXES:
+        count = fit(scene, slot, sketch(scene, slot, target.time), -1e300)
+        if count > 1:
+            sum_up(scene, slot, MAX_FIXES // 4)
+        rule_out_turns(scene, slot, scene.fixes[slot, MAX_FIXES // 4].time)
+        _release_fixes(scene, slot, MAX_FIXES // 4, count, 0)
+
+
+@inlined
+def _is_due(scene: Scene, slot: int) -> bool:
+    """Return whether the best hypothesis' first turn has to be made final."""
+    target = scene.targets[slot]
+    best, middle = scene.beams[slot, target.best], target.fix_count - MAX_FIXES // 2
+    time = best.turns[0, TIME]
+    return best.turn_count > 0 and bool(
+        best.turn_count == MAX_TURNS
+        or time < target.time - _OPEN_SCANS * scene.model.period
+        or (middle >= 0 and time <= scene.fixes[slot, middle].time)
+    )
+
+
+@routine
+def _finalise_turn(scene: Scene, slot: int) -> None:
+    target = scene.targets[slot]
+    turn = scene.beams[slot, target.best].turns[0, TIME]
+    count = fit(scene, slot, sketch(scene, slot, target.time), turn)
+    for vertex in range(1 if target.anchored else 0, max(count - 1, 1)):
+        if vertex == 0 or scene.work[vertex, ORIGIN] <= turn:
+            _finalise_vertex(scene, slot, vertex, count)
+    commit_turn(scene, slot)
+
+
+@routine
+def _finalise_vertex(scene: Scene, slot: int, vertex: int, count: int) -> None:
+    target, point, passed = scene.targets[slot], scene.work[vertex], 0
+    while passed < target.fix_count and scene.fixes[slot, passed].time < point[TIME]:
+        passed += 1
+    _release_fixes(scene, slot, passed, count, max(vertex - 1, 0))
+    _write(scene, slot, FINAL, point[TIME], min(vertex, count - 2), count)
+    target.anchored = True
+    for part in range(4):
+        target.anchor[part] = point[part]
+    for part in range(5):
+        target.summed[part] = 0.0
+
+
+@routine
+def _release_fixes(scene: Scene, slot: int, released: int, count: int, leg: int) -> None:
+    target, fixes, bits = scene.targets[slot], scene.fixes[slot], scene.bits[slot]
+    for index in range(released if scene.model.all_crossings else 0):
+        if fixes[index].sensor >= 0:
+            _write(scene, slot, FINAL, fixes[index].time, leg, count)
+    target.fix_count -= released
+    for index in range(target.fix_count if released else 0):
+        fixes[index] = fixes[index + released]
+        for bit in range(fixes[index].bit_count):
+            bits[index, bit] = bits[index + released, bit]
+
+
+@routine
+def _write(scene: Scene, slot: int, kind: int, time: float, leg: int, count: int) -> None:
+    """Publish the point at `time` on a leg of the path in the work area."""
+    target, row = scene.targets[slot], scene.rows[scene.model.row_count]
+    if time < target.final_time + _LEAST_STEP_SECONDS:
+        return
+    if kind == FINAL:
+        target.final_time = time
+    start, end = scene.work[max(leg, 0)], scene.work[min(leg + 1, count - 1)]
+    seconds = end[TIME] - start[TIME] if count > 1 else 1.0
+    u, dx, dy = (time - start[TIME]) / seconds, end[X] - start[X], end[Y] - start[Y]
+    variance = max(start[VARIANCE] + u * (end[VARIANCE] - start[VARIANCE]), 0.0)
+    row[0], row[1], row[2] = target.id, kind, time
+    row[3], row[4], row[5], row[6] = (
+        start[X] + u * dx,
+        start[Y] + u * dy,
+        dx / seconds,
+        dy / seconds,
+    )
+    row[7] = _SIGMA_SCALE * math.sqrt(variance + scene.beams[slot, target.best].noise) + 1e-3
+    scene.model.row_count += 1
+
+
+@inlined
+def _write_state(scene: Scene, target: Record, kind: int) -> None:
+    row = scene.rows[scene.model.row_count]
+    row[0], row[1], row[2] = target.id, kind, 0.0
+    row[3] = 1 / (1 + math.exp(-max(target.evidence, -30.0)))
+    scene.model.row_count += 1
+
+
+@routine
+def _blend_head(scene: Scene, slot: int, time: float) -> None:
+    """Replace the point just written by the mean of all hypotheses, which hedges over a turn."""
+    target, beam = scene.targets[slot], scene.beams[slot]
+    row, ahead = scene.rows[scene.model.row_count - 1], time - target.time
+    total = dx = dy = vx = vy = squared = 0.0
+    for hypothesis in beam[: target.hypothesis_count]:
+        weight, mean = math.exp(hypothesis.score - beam[target.best].score), hypothesis.mean
+        x, y = mean[0] + mean[2] * ahead - row[3], mean[1] + mean[3] * ahead - row[4]
+        total, dx, dy = total + weight, dx + weight * x, dy + weight * y
+        vx, vy = vx + weight * mean[2], vy + weight * mean[3]
+        squared += weight * (variance_after(hypothesis, ahead) + (x * x + y * y) / 2)
+    dx, dy = dx / total, dy / total
+    row[3], row[4], row[5], row[6] = row[3] + dx, row[4] + dy, vx / total, vy / total
+    variance = max(squared / total - (dx * dx + dy * dy) / 2, 0.0) + beam[target.best].noise
+    row[7] = _SIGMA_SCALE * math.sqrt(variance) + 1e-3
+
+
+@routine
+def _publish(scene: Scene, slot: int, now: float) -> None:
+    target = scene.targets[slot]
+    count = sketch(scene, slot, now if target.present else target.seen)
+    written = scene.model.row_count
+    for vertex in range(1 if target.anchored else 0, count):
+        # A target born just now has one vertex, which must carry the scan's own time.
+        time = now if target.present and vertex == count - 1 else scene.work[vertex, TIME]
+        _write(scene, slot, OPEN, time, min(vertex, count - 2), count)
+    if target.present and scene.model.row_count > written:
+        _blend_head(scene, slot, now)
+    _write_state(scene, target, CONFIRMED if target.confirmed else TENTATIVE)
+
+
+@routine
+def _end(scene: Scene, slot: int) -> None:
+    target = scene.targets[slot]
+    if target.confirmed:
+        count = fit(scene, slot, sketch(scene, slot, target.seen), target.seen)
+        for vertex in range(1 if target.anchored else 0, count):
+            _finalise_vertex(scene, slot, vertex, count)
+    _write_state(scene, target, ENDED if target.confirmed else WITHDRAWN)
+    target.id = 0
+
+
+@inlined
+def _longest_wait(scene: Scene, slot: int) -> float:
+    """Return how long to wait for an unseen target: while it could be crossing a blind spot."""
+    target, period = scene.targets[slot], scene.model.period
+    mean = scene.beams[slot, target.best].mean
+    crossing = 1.5 * scene.disks[target.home].radius / (length(mean[2], mean[3]) + 1e-9)
+    longest = _LONGEST_WAIT_SCANS if target.confirmed else _SHORTEST_WAIT_SCANS
+    return float(min(max(crossing, _SHORTEST_WAIT_SCANS * period), longest * period))
+
+
+@inlined
+def _watch_company(scene: Scene, slot: int) -> None:
+    """Note when a target shares sensors with an older one, and when it is just a copy of it."""
+    target, twin = scene.targets[slot], False
+    disk = scene.disks[target.home]
+    for other in scene.targets[: scene.model.slots]:
+        if 0 < other.id < target.id and other.present and target.present:
+            distance = length(other.x - target.x, other.y - target.y)
+            twin |= distance < max(disk.radius / 4, disk.spacing)
+            near = distance < disk.radius + scene.disks[other.home].radius
+            scene.news[MERGES] += near and target.confirmed and other.confirmed
+    target.twin_scans = target.twin_scans + 1 if twin else 0
+
+
+@routine
+def _rounded(value: float, scale: float) -> float:
+    return float(np.rint(value * scale) / scale + 0.0)
+
+
+@routine
+def publish_all(scene: Scene, horizon: float, now: float, closing: bool) -> None:
+    """Write every target's rows at `now`, given that the input is known up to `horizon`."""
+    model = scene.model
+    for slot in range(model.slots):
+        target = scene.targets[slot]
+        if target.id == 0:
+            continue
+        _watch_company(scene, slot)
+        gone = horizon - target.seen > _longest_wait(scene, slot)
+        if closing or gone or target.twin_scans >= _TWIN_SCANS:
+            _end(scene, slot)
+        else:
+            _publish(scene, slot, now)
+    while model.slots and scene.targets[model.slots - 1].id == 0:
+        model.slots -= 1
+    for row in scene.rows[: model.row_count]:
+        for column in range(2, ROW_WIDTH):
+            row[column] = _rounded(row[column], 1e6 if column == 2 else 1e3)
