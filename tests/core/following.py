@@ -38,7 +38,9 @@ class Follower:
         times = [point.time for point in final[-1:] + points]
         assert all(a < b for a, b in pairwise(times))
         assert all(t <= time for t in times)
-        assert all(math.isfinite(value) for point in points for value in point[:6])
+        for point in points:
+            assert all(map(math.isfinite, (*point[:3], point.sigma, point.vx or 0, point.vy or 0)))
+            assert (point.vx is None) == (point.vy is None)
         if points:
             end = self._ends.get(change.id, -math.inf)
             assert change.new_count == sum(point.time > end for point in points)

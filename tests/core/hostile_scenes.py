@@ -4,7 +4,7 @@ import numpy as np
 
 from core.following import follow
 from motewatch import Detection, OutageMark, Sensor, Site
-from motewatch.site.model import Mcmcda, Reports, Targets
+from motewatch.site.model import Mcmcda, Occam, Particle, Reports, Targets
 from motewatch.traces import delivery_time
 
 
@@ -36,6 +36,24 @@ def random_site(random):
     return Site(sensors=tuple(sensors), **common)
 
 
+def with_disk_tracker(site, random):
+    """Return the site with OccamTrack or the particle filter, in any of their forms."""
+    rings = random.choice([None, 0.5, 1.0])
+    sensors = [
+        sensor.model_copy(update={"polygon": None, "inner_radius": rings and rings * sensor.radius})
+        for sensor in site.sensors
+    ]
+    occam = Occam(
+        fit=random.choice(["timed", "geometric"]),
+        velocity=random.choice(["segment", "window"]),
+        hysteresis=random.choice([None, 1, 3]),
+    )
+    particle = Particle(fit=random.choice(["turns", "paper"]))
+    tracker = str(random.choice(["occam", "particle"]))
+    changes = {"tracker": tracker, "sensors": tuple(sensors), "occam": occam, "particle": particle}
+    return site.model_copy(update=changes)
+
+
 def random_rows(site, random):
     rows, rate = [], 0.1
     for scan in range(150):
@@ -53,11 +71,15 @@ def random_rows(site, random):
     return sorted(rows, key=delivery_time)
 
 
-def run(seeds):
+def run(seeds, disks=False):
     track_count = 0
     for seed in seeds:
         print("seed", seed, flush=True)
         random = np.random.default_rng(seed)
         site = random_site(random)
+        if disks and not site.sensors:
+            continue
+        if disks:
+            site = with_disk_tracker(site, random)
         track_count += len(follow(site, random_rows(site, random), evidence=True).tracks)
     assert track_count > len(seeds)

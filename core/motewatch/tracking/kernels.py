@@ -43,7 +43,13 @@ def pasted(function: _Function) -> _Function:
     return _compile(function, inline="always")
 
 
-def _compile(function: _Function, **options: bool | str) -> _Function:
+def exact(function: _Function) -> _Function:
+    """Compile a routine whose arithmetic is done just as written, with no faster equivalent."""
+    return _compile(function, no_cpython_wrapper=True, fastmath=False)
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
+    options.setdefault("fastmath", {"reassoc", "contract", "arcp", "nsz", "nnan"})
     folder = _cache_folder()
     previous = numba.config.CACHE_DIR
     if folder:
@@ -52,7 +58,6 @@ def _compile(function: _Function, **options: bool | str) -> _Function:
         compiler = numba.njit(
             cache=folder is not None,
             error_model="numpy",
-            fastmath={"reassoc", "contract", "arcp", "nsz", "nnan"},
             nogil=True,
             no_cfunc_wrapper=True,
             _nrt=False,  # reference counting on every call would cost more than most kernels

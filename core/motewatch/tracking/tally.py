@@ -16,7 +16,8 @@ class Tally:
 
     @property
     def counts(self) -> Counts:
-        return Counts(self.late, self.too_late, self.unknown, self.dropped, self.impossible)
+        counts = self.late, self.too_late, self.unknown, self.dropped, self.impossible
+        return tuple.__new__(Counts, counts)
 
     def note_unknown(self, name: str) -> None:
         self.unknown += 1

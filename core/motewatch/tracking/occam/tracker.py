@@ -70,7 +70,7 @@ class OccamTracker(PolylineTracker):
                 time, sensor, kind = events[3 * index : 3 * index + 3]
                 x, y, radius, *_, spacing = self._scene.disks[int(sensor)].item()
                 pieces = arcs[index, ARC_HEADER : ARC_HEADER + 4 * count]
-                paths[str(track)].add((x, y, radius), time, kind == ROSE, pieces, spacing)
+                paths[str(track)].add((x, y, radius), round(time, 6), kind == ROSE, pieces, spacing)
 
     def _end_tracks(self, scan: int) -> Update:
         return self._close_scan(scan, closing=True)

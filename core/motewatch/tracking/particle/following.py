@@ -13,7 +13,6 @@ from motewatch.tracking.polyline.patches import (
     neighbours_of,
 )
 from motewatch.tracking.polyline.paths import add_fix, claim_slot, next_fix, publish_all
-from motewatch.tracking.polyline.turns import variance_after
 
 MAX_SEARCHES_PER_SCAN = 20_000
 
@@ -85,9 +84,11 @@ def _is_crowded(scene: Scene, home: int, patch: Record) -> bool:
 def _follow(scene: Scene, slot: int, time: float, patch: Record) -> None:
     model, target = scene.model, scene.targets[slot]
     best, ahead = scene.beams[slot, target.best], time - target.time
-    x, y = best.mean[0] + best.mean[2] * ahead, best.mean[1] + best.mean[3] * ahead
+    # The box is laid around the last patch as well as the prediction, in case the target turned.
+    dx, dy = best.mean[2] * ahead / 2, best.mean[3] * ahead / 2
+    x, y = target.x + dx, target.y + dy
     home = _climb(scene, target.home, x, y)
-    half = 3 * math.sqrt(variance_after(best, ahead)) + model.max_speed * ahead + 2 * target.spread
+    half = 3 * length(dx, dy) + model.max_speed * ahead + 3 * target.spread
     find_others(scene, slot, home, time, False)
     draw_patch(scene, home, x, y, min(half, 2 * scene.disks[home].radius), patch)
     if model.support == 0 and model.other_count:

@@ -6,7 +6,8 @@ import numpy as np
 
 from motewatch.site import Site
 from motewatch.tracking.bits import FIRED, NO_DATA, Bits
-from motewatch.tracking.intake import ON, Intake
+from motewatch.tracking.intake import ON
+from motewatch.tracking.particle.sampling import SamplingIntake
 from motewatch.tracking.particle.following import publish, take_scan
 from motewatch.tracking.particle.paper import PaperFilter, draw_candidates
 from motewatch.tracking.polyline import layout
@@ -43,12 +44,9 @@ class ParticleTracker(PolylineTracker):
     )
 
     def __init__(self, site: Site, *, seed: int = 0, evidence: bool = False) -> None:
-        self._intake, self._lateness, self._taken = Intake(site), Lateness(), _Progress()
+        self._intake, self._lateness, self._taken = SamplingIntake(site), Lateness(), _Progress()
         memory = Memory(site, seed, _BITS_PER_FIX)
-        self._seed, self._paper = (
-            seed,
-            Shapers(PaperFilter) if site.particle.fit == "paper" else None,
-        )
+        self._paper = Shapers(PaperFilter) if site.particle.fit == "paper" else None
         shapers = {"paper": self._paper} if self._paper else {}
         super().__init__(site, self._intake, memory, evidence, shapers)
         disks = memory.scene.disks
@@ -66,7 +64,7 @@ class ParticleTracker(PolylineTracker):
         if len(detections) and detections["scan"][0] < scan:
             for late in np.unique(scan - detections["scan"]).tolist():
                 self._lateness.note(late, scan)
-        self._bits.close_scan(scan, events)
+        self._bits.close_scan(scan, self._intake.for_bits(events))
         self._scene.news[layout.DROPPED] += self._bits.count_swamped(events)
         if self._evidence:
             heard = detections[(detections["kind"] == ON) & (detections["scan"] > taken.scan)]
@@ -93,7 +91,7 @@ class ParticleTracker(PolylineTracker):
 
     def _step_paper(self, filters: Shapers[PaperFilter], scan: int) -> None:
         scene, time = self._scene, self._time_of(scan)
-        random = np.random.default_rng([self._seed, abs(scan)])
+        random = np.random.default_rng([int(scene.model["random"]), abs(scan)])
         for slot, target in enumerate(scene.targets[: scene.model["slots"]]):
             if target["id"] and target["time"] == time:
                 resolution = 4 * float(scene.disks["spacing"][target["home"]])

@@ -244,7 +244,7 @@ def _is_strained(scene: Scene, slot: int, vertex: int) -> bool:
             x, y = before[X] + u * (after[X] - before[X]), before[Y] + u * (after[Y] - before[Y])
             disk = scene.disks[max(fix.sensor, 0)]
             error = length(x - disk.x, y - disk.y) - disk.radius
-            strain += error**2 / fix.across / 2 if fix.sensor >= 0 else 1.0
+            strain += error**2 / fix.across / 2 if fix.sensor >= 0 else fix.bit_count > 0
     return strain > _VERTEX_COST and seconds > 4 * SHORTEST_LEG_SECONDS
 
 

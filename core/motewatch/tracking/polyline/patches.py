@@ -31,9 +31,10 @@ def find_others(scene: Scene, slot: int, home: int, time: float, only_older: boo
         other = scene.targets[index]
         if index == slot or other.id == 0 or not other.present:
             continue
-        if slot >= 0 and scene.targets[slot].confirmed:
-            if not other.confirmed or (only_older and other.id > scene.targets[slot].id):
-                continue
+        own = scene.targets[max(slot, 0)]
+        yields = not other.confirmed or (only_older and other.id > own.id)
+        if slot >= 0 and own.confirmed and yields:
+            continue
         mean, ahead = scene.beams[index, other.best].mean, min(time - other.time, model.period)
         x, y = other.x + mean[2] * ahead, other.y + mean[3] * ahead
         if length(x - disk.x, y - disk.y) < 2 * (disk.radius + scene.disks[other.home].radius):

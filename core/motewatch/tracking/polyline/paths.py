@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from motewatch.tracking.kernels import Record, inlined, routine
+from motewatch.tracking.kernels import Record, exact, inlined, routine
 from motewatch.tracking.polyline.fitting import ORIGIN, fit, sketch, sum_up
 from motewatch.tracking.polyline.layout import (
     CONFIRMED,
@@ -43,7 +43,7 @@ _SIGMA_SCALE = 1.3  # a straight leg is only an approximation
 
 @routine
 def claim_slot(scene: Scene, home: int) -> int:
-    """Return the slot of a new target, which starts with its first fix, or -1 if there is no room."""
+    """Return the slot of a new target, or -1 if there is no room. Its first fix starts it."""
     model, slot = scene.model, 0
     while slot < model.slots and scene.targets[slot].id:
         slot += 1
@@ -238,7 +238,7 @@ def _watch_company(scene: Scene, slot: int) -> None:
     target.twin_scans = target.twin_scans + 1 if twin else 0
 
 
-@routine
+@exact
 def _rounded(value: float, scale: float) -> float:
     return float(np.rint(value * scale) / scale + 0.0)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from motewatch.tracking.kernels import Array
-from motewatch.tracking.polyline.layout import CONFIRMED, ENDED, FINAL, OPEN, TENTATIVE, WITHDRAWN
+from motewatch.tracking.polyline.layout import CONFIRMED, ENDED, OPEN, TENTATIVE, WITHDRAWN
 from motewatch.tracking.polyline.shaping import Shapers
 from motewatch.tracking.state import State
 from motewatch.tracking.updates import TrackPoint, TrackState, TrackUpdate
@@ -26,11 +26,12 @@ class Publisher:
         self._advised: dict[str, int] = {}  # the scan in which each sentence was last given
 
     def changes(self, rows: Array) -> list[TrackUpdate]:
+        # This is most of a scan's cost, and `tuple.__new__` is twice as fast as calling the class.
         changes, ends = [], self._ends
         points_of: dict[float, list[TrackPoint]] = {}
         open_count = 0
         for number, kind, time, x, y, vx, vy, sigma in rows.tolist():
-            if kind in (FINAL, OPEN):
+            if kind <= OPEN:
                 point = tuple.__new__(TrackPoint, (time, x, y, vx, vy, sigma, None))
                 points_of.setdefault(number, []).append(point)
                 open_count += kind == OPEN
@@ -47,7 +48,8 @@ class Publisher:
                 new_count += point.time > end
             if kind < ENDED:
                 ends[name] = points[-1].time if points else end
-            changes.append(TrackUpdate(name, state, x, points, final_count, new_count))
+            change = name, state, x, points, final_count, new_count, None, ()
+            changes.append(tuple.__new__(TrackUpdate, change))
         return changes
 
     def advise(self, scan: int, sentence: str) -> list[str]:

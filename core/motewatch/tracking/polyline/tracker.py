@@ -49,7 +49,9 @@ class PolylineTracker(ScanningTracker):
             advice += self._publisher.advise(scan, MERGED) if merged else ()
             advice += self._publisher.advise(scan, self._unsuited) if unsuited else ()
         unknown = tally.take_unknown_names()
-        return Update(time, changes, dropped > 0, tally.counts, unknown, (), advice)
+        return tuple.__new__(
+            Update, (time, changes, dropped > 0, tally.counts, unknown, (), advice)
+        )
 
     def _parts(self) -> dict[str, Stateful]:
         parts: dict[str, Stateful] = {"memory": self._memory, "publisher": self._publisher}

@@ -21,7 +21,9 @@ from motewatch.tracking.polyline.patches import length
 _CROSSING_TURN_COST = 5.0  # minus the log of the chance of a turn between two crossings
 _PATCH_TURN_COST = 3.5  # and between two patches
 _TURN_SPEED = 0.4  # the spread of a change of velocity along each axis, as a share of the top speed
-_OUTLIER_COST = 4.0  # minus the log of the chance that a fix is wrong
+# Minus the log of the chance that a fix is wrong. A patch rests on many sensors, a crossing on one.
+_CROSSING_OUTLIER_COST, _PATCH_OUTLIER_COST = 4.0, 14.0
+_CROSSING_BEAM_WIDTH = 7  # crossings are exact, so the truth needs few rivals
 _LEAST_NOISE = 0.04  # times the spacing of circles. A finer fit would only add vertices to a curve
 _NOISE_GAIN = 0.1
 _LOST_MISFITS = 4
@@ -114,8 +116,8 @@ def _take(hypothesis: Record, fix: Record, disk: Record, outlier_cost: float) ->
     mean, p, ux, uy = hypothesis.mean, hypothesis.covariance, fix.ux, fix.uy
     surprise = (fix.x - mean[0]) * ux + (fix.y - mean[1]) * uy
     first_total = _variance_along(p, ux, uy) + fix.along + hypothesis.noise
-    # A wild fix pulls no harder than one that is three deviations off.
-    first_total = max(first_total, surprise**2 / 9)
+    # A wild fix pulls no harder than one that is a few deviations off.
+    first_total = max(first_total, surprise**2 / (9 if fix.sensor >= 0 else 36))
     cost = surprise**2 / first_total / 2
     _correct(hypothesis, ux, uy, surprise, first_total)
 
@@ -147,9 +149,9 @@ def _turn(scene: Scene, slot: int, fix: Record, seconds: float) -> int:
     if seconds <= 0 or parent.turn_count == MAX_TURNS:
         return -1
     index = target.hypothesis_count
-    if index == BEAM_WIDTH:
+    if index >= (_CROSSING_BEAM_WIDTH if fix.sensor >= 0 else BEAM_WIDTH):
         index = 1 if target.best == 0 else 0
-        for other in range(BEAM_WIDTH):
+        for other in range(target.hypothesis_count):
             if beam[other].score < beam[index].score:
                 index = other
     else:
@@ -161,7 +163,7 @@ def _turn(scene: Scene, slot: int, fix: Record, seconds: float) -> int:
     _predict(child, seconds)
     # A jump in velocity, at any time within the step.
     speed = length(child.mean[2], child.mean[3])
-    jump, p = max(_TURN_SPEED * scene.model.max_speed, speed) ** 2, child.covariance
+    jump, p = max(_TURN_SPEED * scene.model.max_speed, 1.2 * speed) ** 2, child.covariance
     astray = length(fix.x - child.mean[0], fix.y - child.mean[1]) * (child.misfits >= _LOST_MISFITS)
     for axis in range(2):
         p[axis, axis] += jump * seconds**2 / 3 + astray**2
@@ -180,7 +182,8 @@ def follow(scene: Scene, slot: int, fix: Record) -> None:
     turned = _turn(scene, slot, fix, seconds)
     # A wrong fix is spread evenly along its own length, and across a good part of the disk.
     spread = math.sqrt(fix.along + beam[target.best].noise) * disk.radius / 4
-    outlier_cost = _OUTLIER_COST + math.log(spread)
+    outlier_cost = math.log(spread)
+    outlier_cost += _CROSSING_OUTLIER_COST if fix.sensor >= 0 else _PATCH_OUTLIER_COST
     best = 0
     for index in range(target.hypothesis_count):
         if index != turned:
