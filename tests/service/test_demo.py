@@ -16,11 +16,12 @@ def site(request):
     return load_site(example_folder(request.param) / "site.toml")
 
 
-def test_two_people_are_walking_on_the_site_in_every_scan_of_an_hour(site):
-    for before, after in pairwise(islice(demo_scans(site), round(3600 / site.period))):
+def test_two_people_are_walking_on_the_site_in_every_scan(site):
+    for before, after in pairwise(islice(demo_scans(site), 3600)):
         places = {point.target: (point.x, point.y) for point in before.truth if point.scored}
         steps = [math.dist(places[p.target], (p.x, p.y)) for p in after.truth if p.target in places]
-        assert sum(step > 0.5 * site.period for step in steps) >= 2, before.time
+        # A turn within a scan shortens that step.
+        assert sum(step > 0.25 * site.period for step in steps) >= 2, before.time
 
 
 def test_the_source_opens_with_that_scene_as_its_head_start(site):

@@ -20,10 +20,16 @@ _MAX_LAG_SECONDS = 60.0
 
 
 def demo_scans(site: Site) -> Iterator["SimulatedScan"]:
-    """Return the demo's scene: two people on the site at all times, and others passing by."""
+    """Return the demo's scene: two people on the site at all times, and perhaps passers-by."""
     from motewatch.simulate import Scenario, simulate
 
-    return simulate(site, Scenario(targets=1, initial_targets=1, steady_targets=2), _SEED)
+    if site.tracker == "mcmcda":
+        return simulate(site, Scenario(targets=1, initial_targets=1, steady_targets=2), _SEED)
+    # The disk trackers need walkers so far apart that the disks which they switch on never touch.
+    gap = 4 * max(sensor.radius or 0 for sensor in site.sensors)
+    return simulate(
+        site, Scenario(targets=0, steady_targets=2, steady_gap=gap, motion="legs"), _SEED
+    )
 
 
 class SimulatedSource:

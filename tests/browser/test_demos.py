@@ -1,0 +1,26 @@
+"""The disk trackers' demos, live and in a browser."""
+
+import re
+
+import numpy as np
+import pytest
+import shapely
+from support.service import serving
+
+
+@pytest.mark.parametrize("name", ["occam", "particle"])
+def test_the_demo_draws_its_walkers_along_their_polylines(tab, name):
+    with serving("demo", name) as service:
+        tab.page.goto(service.url)
+        tab.says("#site-facts", name)
+        tab.says("#condition", "Live")
+        tab.says("#tracks", re.compile(r"\d m/s · \d+°"))
+        tab.wait_until(lambda: len(tab.painted("trails")), "a trail")
+        drawn = shapely.points(tab.painted("trails"))
+        tracks = [service.get(f"/tracks/{track['id']}") for track in service.items("/tracks")]
+        paths = [[(point["x"], point["y"]) for point in track["points"]] for track in tracks]
+        lines = shapely.MultiLineString([path for path in paths if len(path) > 1])
+        assert len(lines.geoms) >= 2
+        # What was drawn may have been revised a little since.
+        assert np.median(shapely.distance(drawn, lines)) < 0.7
+        tab.assert_clean()
