@@ -139,13 +139,13 @@ def test_hysteresis_equals_the_rule_of_three_samples():
     for scan in range(len(samples) - 2):
         if samples[scan : scan + 3] == [not value] * 3:
             value = not value
-            expected += scan, 0, value
+            expected.append((scan, 0, value))
     hysteresis, found = Hysteresis(occam_with(IDEAL, hysteresis=3)), []
     for scan, sample in enumerate(samples):
         if sample != (scan > 0 and samples[scan - 1]):
-            hysteresis.add(scan, 0, sample)
-        found += hysteresis.take(scan - hysteresis.lag_at(scan))
-    assert len(expected) > 300
+            hysteresis.add((scan, 0, sample))
+        found += hysteresis.queue.take(scan - hysteresis.lag_at(scan))
+    assert len(expected) > 100
     assert found == expected
 
 

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterable
-from heapq import heappop, heappush
+from itertools import chain
 
 from motewatch.site import Site
 from motewatch.traces import MAX_TIME_SECONDS, OutageMark, Row, scan_of
 from motewatch.tracking.intake import ALL_SENSORS, MAX_WAITING_ROWS
 from motewatch.tracking.occam.hysteresis import Hysteresis
 from motewatch.tracking.occam.kinds import FELL, INITIAL, LINK_DOWN, LINK_UP, OVERDUE, ROSE
+from motewatch.tracking.occam.timeline import Event, Timeline
 from motewatch.tracking.polyline.lateness import Lateness
 from motewatch.tracking.state import State
 from motewatch.tracking.tally import Tally
 
 _NEVER = -1e300
+_NO_ROW = _NEVER, 0, FELL
 
 
 class Transitions(Tally):
@@ -26,12 +28,11 @@ class Transitions(Tally):
         self._is_pulse = [sensor.reporting == "pulse" for sensor in site.sensors]
         self.lateness, self.hysteresis = Lateness(), Hysteresis(site)
         self.detections: list[tuple[float, int]] = []
-        self._waiting: list[tuple[float, int, int, int]] = []  # a heap of time, order, sensor, kind
-        self._order = 0
-        self._levels: dict[int, tuple[float, int]] = {}  # each sensor's latest time and value
+        self._waiting = Timeline()
+        self._levels: dict[int, Event] = {}  # the latest row of each level sensor
         self._pulses: dict[int, float] = {}  # the latest row of each pulse sensor that is on
         self._first_time: float | None = None
-        self._latest = self._closed_until = self._taken_until = _NEVER
+        self._closed_until = self._taken_until = _NEVER
         self.horizon = _NEVER  # every transition up to this time has been given out
 
     def feed(self, rows: Iterable[Row]) -> None:
@@ -53,10 +54,7 @@ class Transitions(Tally):
             else:
                 if time < self._closed_until and kind <= ROSE:
                     self._note_late(time)
-                if time > self._latest:
-                    self._latest = time
-                self._order += 1
-                heappush(waiting, (time, self._order, sensor, kind))
+                waiting.add((time, sensor, kind))
 
     def _note_late(self, time: float) -> None:
         scan = scan_of(self._closed_until + self._period / 2, self._period)
@@ -69,7 +67,9 @@ class Transitions(Tally):
     def scan_range(self) -> tuple[int, int] | None:
         if not self._waiting:
             return None
-        return scan_of(self._waiting[0][0], self._period), scan_of(self._latest, self._period)
+        self._waiting.order()
+        first, last = self._waiting[0][0], self._waiting[-1][0]
+        return scan_of(first, self._period), scan_of(last, self._period)
 
     def take(self, scan: int, closing: bool) -> list[float]:
         """Return the time, sensor and kind of each event that is now settled, in one list."""
@@ -77,11 +77,11 @@ class Transitions(Tally):
         self._closed_until = (scan + 0.5) * period
         scan -= 0 if closing else self.lateness.wait_at(scan)
         until = self._taken_until = max(self._taken_until, (scan + 0.5) * period)
-        waiting, levels = self._waiting, self._levels
-        while waiting and waiting[0][0] < until:
-            time, _, sensor, kind = heappop(waiting)
+        levels = self._levels
+        for event in self._waiting.take(math.nextafter(until, -math.inf)):
+            time, sensor, kind = event
             if kind > ROSE:
-                hysteresis.add_mark(max(time, self.horizon), sensor, kind)
+                hysteresis.queue.add((max(time, self.horizon), sensor, kind))
                 continue
             if self._first_time is None:
                 self._first_time = time
@@ -90,17 +90,19 @@ class Transitions(Tally):
             if self._is_pulse[sensor]:
                 self._take_pulse(time, sensor, kind)
                 continue
-            since, value = levels.get(sensor, (_NEVER, FELL))
+            since, _, value = levels.get(sensor, _NO_ROW)
             if time >= since:
-                levels[sensor] = time, kind
+                levels[sensor] = event
                 if kind != value:
                     self._flip(time, sensor, kind)
         if self._pulses:
             self._end_pulses(until - period * (2 if closing else 1))
         last = math.inf if closing else (scan - hysteresis.lag_at(scan)) * period
-        events = hysteresis.take(last)
-        reached = max((scan - 1) * period, *events[-3:-2], _NEVER) if closing else last
-        self.horizon = max(self.horizon, reached)
+        events = [*chain(*hysteresis.queue.take(last))]
+        if closing:
+            last = max((scan - 1) * period, *events[-3:-2], _NEVER)
+        if last > self.horizon:
+            self.horizon = last
         return events
 
     def _take_pulse(self, time: float, sensor: int, kind: int) -> None:
@@ -123,22 +125,21 @@ class Transitions(Tally):
             time, kind = self.horizon, kind | OVERDUE
         elif time == self._first_time:
             kind |= INITIAL
-        self.hysteresis.add(time, sensor, kind)
+        self.hysteresis.add((time, sensor, kind))
 
     def save(self) -> State:
         return super().save() | {
-            "waiting": self._waiting,
-            "levels": [[sensor, *level] for sensor, level in self._levels.items()],
+            "waiting": list(self._waiting),
+            "levels": list(self._levels.values()),
             "pulses": list(self._pulses.items()),
-            "order": self._order,
-            "times": [self._first_time, self._latest, self._closed_until, self._taken_until],
+            "times": [self._first_time, self._closed_until, self._taken_until],
             "horizon": self.horizon,
         }
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._waiting = [tuple(event) for event in state["waiting"]]
-        self._levels = {sensor: (time, value) for sensor, time, value in state["levels"]}
-        self._pulses, self._order = dict(state["pulses"]), state["order"]
-        self._first_time, self._latest, self._closed_until, self._taken_until = state["times"]
+        self._waiting.restore(state["waiting"])
+        self._levels = {event[1]: tuple(event) for event in state["levels"]}
+        self._pulses = dict(state["pulses"])
+        self._first_time, self._closed_until, self._taken_until = state["times"]
         self.horizon = state["horizon"]

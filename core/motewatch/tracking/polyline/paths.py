@@ -34,7 +34,7 @@ from motewatch.tracking.polyline.turns import (
     variance_after,
 )
 
-_OPEN_SCANS = 60  # a vertex this old becomes final
+_OPEN_SCANS, _OPEN_FIXES = 60, 64  # a vertex with this many of either after it becomes final
 _SHORTEST_WAIT_SCANS, _LONGEST_WAIT_SCANS = 5, 60  # for a target that no sensor sees
 _TWIN_SCANS = 5
 _LEAST_STEP_SECONDS = 1e-5  # between published points, whose times are rounded
@@ -93,7 +93,7 @@ def add_fix(scene: Scene, slot: int) -> None:
 def _is_due(scene: Scene, slot: int) -> bool:
     """Return whether the best hypothesis' first turn has to be made final."""
     target = scene.targets[slot]
-    best, middle = scene.beams[slot, target.best], target.fix_count - MAX_FIXES // 2
+    best, middle = scene.beams[slot, target.best], target.fix_count - _OPEN_FIXES
     time = best.turns[0, TIME]
     return best.turn_count > 0 and bool(
         best.turn_count == MAX_TURNS

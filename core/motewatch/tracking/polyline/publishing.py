@@ -1,11 +1,13 @@
 """Turn the kernels' rows into track updates."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterable
+from operator import itemgetter
 from typing import Any
 
 from motewatch.tracking.kernels import Array
-from motewatch.tracking.polyline.layout import CONFIRMED, ENDED, OPEN, TENTATIVE, WITHDRAWN
+from motewatch.tracking.polyline.layout import CONFIRMED, ENDED, FINAL, OPEN, TENTATIVE, WITHDRAWN
 from motewatch.tracking.polyline.shaping import Shapers
 from motewatch.tracking.state import State
 from motewatch.tracking.updates import TrackPoint, TrackState, TrackUpdate
@@ -17,6 +19,8 @@ _STATES: dict[float, TrackState] = {
     WITHDRAWN: "withdrawn",
 }
 _ADVICE_SCANS = 600
+_TIME = itemgetter(0)
+_new = tuple.__new__  # twice as fast as calling the class, and this is much of a scan's cost
 
 
 class Publisher:
@@ -26,30 +30,31 @@ class Publisher:
         self._advised: dict[str, int] = {}  # the scan in which each sentence was last given
 
     def changes(self, rows: Array) -> list[TrackUpdate]:
-        # This is most of a scan's cost, and `tuple.__new__` is twice as fast as calling the class.
         changes, ends = [], self._ends
-        points_of: dict[float, list[TrackPoint]] = {}
-        open_count = 0
+        points: list[TrackPoint] = []
+        early: dict[float, list[TrackPoint]] = {}  # made final in the course of the scan
         for number, kind, time, x, y, vx, vy, sigma in rows.tolist():
-            if kind <= OPEN:
-                point = tuple.__new__(TrackPoint, (time, x, y, vx, vy, sigma, None))
-                points_of.setdefault(number, []).append(point)
-                open_count += kind == OPEN
+            if kind == OPEN:
+                points.append(_new(TrackPoint, (time, x, y, vx, vy, sigma, None)))
                 continue
-            name, state, points = str(int(number)), _STATES[kind], points_of.pop(number, [])
-            final_count, open_count = len(points) - open_count, 0
+            if kind == FINAL:
+                early.setdefault(number, []).append(TrackPoint(time, x, y, vx, vy, sigma))
+                continue
+            name, final_count = str(int(number)), 0
+            if number in early:
+                final_count, points = len(early[number]), early[number] + points
             for shapers in self._shapers:
                 if kind != WITHDRAWN:
                     points, final_count = shapers[name].shape(points, final_count, kind == ENDED)
                 if kind >= ENDED:
                     shapers.drop(name)
-            end, new_count = ends.pop(name, -math.inf), 0
-            for point in points:
-                new_count += point.time > end
+            end = ends.pop(name, -math.inf)
+            new_count = len(points) - bisect_right(points, end, key=_TIME)
             if kind < ENDED:
                 ends[name] = points[-1].time if points else end
-            change = name, state, x, points, final_count, new_count, None, ()
-            changes.append(tuple.__new__(TrackUpdate, change))
+            change = name, _STATES[kind], x, points, final_count, new_count, None, ()
+            changes.append(_new(TrackUpdate, change))
+            points = []
         return changes
 
     def advise(self, scan: int, sentence: str) -> list[str]:
