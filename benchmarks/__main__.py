@@ -11,6 +11,9 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.cases import CASES
+from benchmarks.disks.experiments import run_experiments
+from benchmarks.disks.speed import measure_disk_speed
+from benchmarks.disks.tables import print_findings
 from benchmarks.memory import measure_memory
 from benchmarks.peers.comparison import compare_with_peers
 from benchmarks.recordings import FIRST_SEED, Recording, read_folder, simulated, stand_in
@@ -20,8 +23,14 @@ from benchmarks.start import measure_start
 from benchmarks.survey import FUSION_CASES, survey_accuracy
 from motewatch import InputError
 
-PARTS = ("accuracy", "peers", "speed", "memory", "start")
-_STAND_INS = {"points": "points-clutter", "field": "field-paper", "large": "field-large"}
+PARTS = ("accuracy", "peers", "speed", "disks", "disk-speed", "memory", "start")
+_STAND_INS = {
+    "points": "points-clutter",
+    "field": "field-paper",
+    "large": "field-large",
+    "ideal": "disks-ideal",
+    "noisy": "disks-noisy",
+}
 
 
 def _positive(text: str) -> int:
@@ -37,7 +46,8 @@ def _read_options() -> argparse.Namespace:
     add("--cases", nargs="+", default=["*"], metavar="PATTERN", help="the cases for accuracy")
     add("--seeds", type=_positive, default=3, metavar="N", help="seeds a case (default: 3)")
     add("--scans", type=_positive, metavar="N", help="cut every run short, for a quick check")
-    add("--plot", type=Path, metavar="FILE.png", help="draw the accuracy and peers parts")
+    add("--walks", type=_positive, default=50, metavar="N", help="walks for disks (default: 50)")
+    add("--plot", type=Path, metavar="FILE.png", help="draw accuracy, peers and disks")
     folders = parser.add_argument_group(
         "data from files", "A folder holds site.toml, trace.csv and, to be scored, truth.csv."
     )
@@ -62,8 +72,9 @@ def _read_options() -> argparse.Namespace:
             parser.error("--folders needs folders with different names")
     if options.plot:
         has_fusion = "accuracy" in options.parts and set(FUSION_CASES) & set(options.cases)
-        if not (has_fusion or "peers" in options.parts):
-            parser.error(f"--plot needs peers, or accuracy on one of {', '.join(FUSION_CASES)}")
+        if not (has_fusion or options.parts & {"peers", "disks"}):
+            fields = ", ".join(FUSION_CASES)
+            parser.error(f"--plot needs peers, disks, or accuracy on one of {fields}")
         if options.plot.suffix.lower() != ".png" or not options.plot.parent.is_dir():
             parser.error("--plot needs a name that ends in .png, in a folder that exists")
     return options
@@ -115,7 +126,7 @@ def _run(options: argparse.Namespace) -> None:
     print(f"Hardware: {hardware()}.", flush=True)
     if options.scans:
         print(f"\nRuns are cut to {options.scans:,} scans, so the verdicts are only a guide.")
-    survey = comparison = None
+    survey = comparison = findings = None
     with _on_one_core():
         if "accuracy" in options.parts:
             survey = survey_accuracy(cases, origin)
@@ -123,10 +134,14 @@ def _run(options: argparse.Namespace) -> None:
             comparison = compare_with_peers(recording("points"))
         if "speed" in options.parts:
             measure_speed(recording("points"), recording("field"), recording("large"))
+        if "disks" in options.parts:
+            print_findings(findings := run_experiments(options.walks))
+        if "disk-speed" in options.parts:
+            measure_disk_speed(recording("ideal"), recording("noisy"))
     if options.plot:
         from benchmarks.plot import save_plot
 
-        save_plot(options.plot, survey, comparison)
+        save_plot(options.plot, survey, comparison, findings)
     if "memory" in options.parts:
         measure_memory(options.large, options.scans)
     if "start" in options.parts:

@@ -33,6 +33,7 @@ class Accuracy:
     final: Score
     live_tracks: int
     final_tracks: int
+    final_rows: int
     live_coverage: float
     final_coverage: float
     ms_per_scan: float  # inside feed, advance and finish
@@ -53,6 +54,7 @@ def measure_rows(
         final=score(truth, run.final, cutoff),
         live_tracks=len(run.live),
         final_tracks=len(run.final),
+        final_rows=sum(map(len, run.final.values())),
         live_coverage=coverage(truth, run.live, cutoff),
         final_coverage=coverage(truth, run.final, cutoff),
         ms_per_scan=1000 * run.seconds_per_scan,
@@ -70,6 +72,8 @@ def score(truth: Paths, tracks: Paths, cutoff: float) -> Score:
 
 def coverage(truth: Paths, tracks: Paths, cutoff: float) -> float:
     """Return the coverage of tracks of (time, x, y, sigma), paired with targets as in GOSPA."""
+    if any(np.isnan(path[:, 3]).any() for path in tracks.values()):
+        return math.nan
     real = [as_path(path) for path in truth.values()]
     grid = ScanGrid.through(real)
     targets = sample(real, grid)

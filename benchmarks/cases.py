@@ -8,8 +8,9 @@ from itertools import islice, product
 
 import numpy as np
 
+from benchmarks.disks.fields import ideal_field, long_walk, noisy_field
 from motewatch import Detection, Sensor, Site
-from motewatch.simulate import Scenario, grid_site, simulate
+from motewatch.simulate import Scenario, grid_site, positions_at, sense_walks, simulate
 from motewatch.site.model import Reports, Targets
 
 Paths = dict[str, np.ndarray]  # rows of time, x, y, and for the truth whether it is scored
@@ -78,6 +79,18 @@ class Case:
         return self.told() if self.told else site, rows, paths
 
 
+class WalkCase(Case):
+    """One target on a random walk of straight legs, scored from 3 s in to 3 s before its end."""
+
+    def build(self, seed: int) -> tuple[Site, list[Detection], Paths]:
+        site, walk = self.site(), long_walk(seed)
+        end = min(walk[-1, 0], self.scans * site.period)
+        walk = np.vstack([walk[walk[:, 0] < end], [end, *positions_at(walk, [end])[0]]])
+        rows, truth = sense_walks(site, [walk], self.scenario, seed)
+        path = [(p.time, p.x, p.y, 3 <= p.time <= truth[-1].time - 3) for p in truth]
+        return site, rows, {"1": np.array(path)}
+
+
 def _with_period(seconds: float) -> Site:
     return field().model_copy(update={"period": seconds})
 
@@ -111,4 +124,6 @@ CASES = {
     "yard-vehicles": Case(yard, _WALKERS, 1200, cutoff=15.0),
     "points-clutter": Case(points, Scenario(targets=40, initial_targets=25), 300),
     "points-erratic": Case(points, Scenario(targets=20, initial_targets=25, motion="erratic"), 300),
+    "disks-ideal": WalkCase(ideal_field, Scenario(), cutoff=50.0),
+    "disks-noisy": WalkCase(noisy_field, Scenario(), cutoff=50.0),
 }

@@ -1,4 +1,4 @@
-"""One picture of the results: what the fusion gains, and speed against accuracy."""
+"""One picture of the results: what the fusion gains, the peers, and the disk experiments."""
 
 import math
 from collections.abc import Callable
@@ -7,30 +7,48 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import StrMethodFormatter
 
+from benchmarks.disks.experiments import Findings
+from benchmarks.disks.plot import SIZE_INCHES, draw_findings
 from benchmarks.peers.comparison import Comparison
 from benchmarks.survey import Survey
 
 _LIVE, _FINAL, _OTHER, _OTHER_FINAL, _RULE = "#5b9bd5", "#174a7e", "#f0b67f", "#c4661f", "#555555"
 
+_Panel = tuple[float, Callable[[Axes], None]]  # with its width in inches
 
-def save_plot(path: Path, survey: Survey | None, comparison: Comparison | None) -> None:
-    """Draw a panel for each of the two that was measured."""
-    panels: list[tuple[float, Callable[[Axes], None]]] = []  # with widths in inches
+
+def save_plot(
+    path: Path, survey: Survey | None, comparison: Comparison | None, findings: Findings | None
+) -> None:
+    """Draw each of the three that was measured, the first two side by side."""
+    panels: list[_Panel] = []
     if survey and survey.paper:
         panels.append((7.2, partial(_draw_fusion, survey=survey)))
     if comparison:
         panels.append((4.8, partial(_draw_peers, comparison=comparison)))
+    bands: list[tuple[float, float, Callable[[SubFigure], None]]] = []  # with sizes in inches
+    if panels:
+        bands.append((sum(width for width, _ in panels), 4.8, partial(_draw_row, panels=panels)))
+    if findings:
+        bands.append((*SIZE_INCHES, partial(draw_findings, findings=findings)))
+    widths, heights, drawers = zip(*bands, strict=True)
+    figure = Figure(figsize=(max(widths), sum(heights)), layout="constrained")
+    parts = figure.subfigures(len(bands), height_ratios=heights, squeeze=False)
+    for part, draw in zip(parts.flat, drawers, strict=True):
+        draw(part)
+    figure.savefig(path, dpi=110)
+
+
+def _draw_row(figure: SubFigure, panels: list[_Panel]) -> None:
     widths = [width for width, _ in panels]
-    figure = Figure(figsize=(sum(widths), 4.8), layout="constrained")
     row = figure.subplots(1, len(panels), width_ratios=widths, squeeze=False)[0]
     for axes, (_, draw) in zip(row, panels, strict=True):
         draw(axes)
         axes.spines[["top", "right"]].set_visible(False)
         axes.set_ylabel("GOSPA in metres (lower is better)")
-    figure.savefig(path, dpi=110)
 
 
 def _draw_fusion(axes: Axes, survey: Survey) -> None:

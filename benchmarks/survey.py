@@ -8,9 +8,11 @@ from statistics import fmean
 from typing import NamedTuple
 
 from benchmarks.accuracy import Accuracy, measure_rows
+from benchmarks.disks.fields import papers_form
 from benchmarks.recordings import Recording
 from benchmarks.report import Figure, number, print_figures, print_table
 from benchmarks.targets import ACCURACY, COVERAGE_RANGE
+from motewatch_service.history.polylines import has_polylines
 
 FUSION_CASES = ("field-paper", "field-busy", "field-pir", "field-lossy", "field-crossing")
 
@@ -25,6 +27,12 @@ _COLUMNS = {
     "live_coverage": ("Live coverage", 3),
     "final_coverage": ("Final coverage", 3),
     "ms_per_scan": ("ms a scan", 2),
+}
+_POLYLINE_COLUMNS = {
+    **{key: _COLUMNS[key] for key in ("live.gospa", "final.gospa")},
+    "final.max_error": ("Maximum error, m", 2),
+    "final_rows": ("Rows", 1),
+    "final_tracks": _COLUMNS["final_tracks"],
 }
 
 
@@ -51,7 +59,7 @@ class Survey(NamedTuple):
 
 def survey_accuracy(cases: Mapping[str, Iterable[Recording]], origin: str) -> Survey:
     """Track each case's recordings and print the means. `origin` says where the data is from."""
-    survey = Survey(origin, {}, {})
+    survey, polylines = Survey(origin, {}, {}), dict[str, Result]()
     for name, recordings in cases.items():
         print(f"Tracking {name}.", file=sys.stderr)
         fusions = [(None, survey.default)] + [("paper", survey.paper)] * (name in FUSION_CASES)
@@ -59,6 +67,10 @@ def survey_accuracy(cases: Mapping[str, Iterable[Recording]], origin: str) -> Su
             for fusion, results in fusions:
                 run = measure_rows(site, rows, truth, cutoff, fusion=fusion)
                 results.setdefault(name, Result(cutoff, [])).runs.append(run)
+            if has_polylines(site):
+                polylines[name] = survey.default[name]
+                run = measure_rows(papers_form(site), rows, truth, cutoff)
+                polylines.setdefault(f"{name}, paper's form", Result(cutoff, [])).runs.append(run)
     _print_results(f"Accuracy ({origin})", survey.default)
     print(
         "\nCoverage is the share of true positions inside the published 95% region, "
@@ -69,21 +81,25 @@ def survey_accuracy(cases: Mapping[str, Iterable[Recording]], origin: str) -> Su
     _print_coverage(survey.default)
     if survey.paper:
         _print_results(f"Accuracy with the paper's fusion ({origin})", survey.paper)
+    if polylines:
+        _print_results(f"Accuracy of polylines ({origin})", polylines, _POLYLINE_COLUMNS)
     return survey
 
 
-def _print_results(title: str, results: Mapping[str, Result]) -> None:
+def _print_results(
+    title: str, results: Mapping[str, Result], columns: Mapping[str, tuple[str, int]] = _COLUMNS
+) -> None:
     rows = (
-        [name, *(number(result.mean(key), decimals) for key, (_, decimals) in _COLUMNS.items())]
+        [name, *(number(result.mean(key), decimals) for key, (_, decimals) in columns.items())]
         for name, result in results.items()
     )
-    print_table(title, ["Case", *(heading for heading, _ in _COLUMNS.values())], rows)
+    print_table(title, ["Case", *(heading for heading, _ in columns.values())], rows)
 
 
 def _held_to_targets(results: Mapping[str, Result]) -> Iterator[Figure]:
     for name, result in results.items():
         for key, target in ACCURACY.get(name, {}).items():
-            heading, decimals = _COLUMNS[key]
+            heading, decimals = (_COLUMNS | _POLYLINE_COLUMNS)[key]
             label = f"{name}: {heading[0].lower()}{heading[1:]}"
             yield Figure(label, result.mean(key), target, 3 if decimals > 1 else decimals)
 

@@ -26,6 +26,13 @@ def _gospa(
     return {name: Target(*bounds) for name, bounds in figures.items() if bounds}
 
 
+def _polyline(
+    gospa: tuple[float, float], max_error: tuple[float, float], rows: tuple[int, int]
+) -> dict[str, Target]:
+    figures = {"final.gospa": gospa, "final.max_error": max_error, "final_rows": rows}
+    return {name: Target(*bounds) for name, bounds in figures.items()}
+
+
 # By case, and then by attribute of `Accuracy`, as `operator.attrgetter` takes it.
 ACCURACY: dict[str, dict[str, Target]] = {
     "field-paper": _gospa((1.40, 1.07), (1.00, 0.65), idf1=(0.93, 0.98)),
@@ -37,6 +44,8 @@ ACCURACY: dict[str, dict[str, Target]] = {
     "field-large": _gospa((1.55, 1.10), (1.05, 0.65), idf1=None),
     "hall-people": _gospa((0.25, 0.165), (0.20, 0.12), idf1=(0.87, 0.95)),
     "points-clutter": _gospa((1.35, 1.15), (0.85, 0.60), idf1=(0.88, 0.97)),
+    "disks-ideal": _polyline((1.0, 0.2), (5.8, 2.0), rows=(70, 35)),
+    "disks-noisy": _polyline((3.3, 2.0), (13.0, 8.0), rows=(120, 40)),
 }
 COVERAGE_RANGE = (0.90, 0.98)
 
@@ -48,3 +57,13 @@ COST_PER_SENSOR_RATIO = Target(1.3, 1.0)
 LARGE_PEAK_MEGABYTES = Target(1000, 400)
 DAY_TO_HOUR_MEMORY_RATIO = Target(1.1, 1.0)
 DEMO_READY_SECONDS = Target(5)
+
+OCCAM_MS = Target(50, 10)
+TIMES_REAL_TIME = Target(200, 2000)
+TEN_WALKS_COST = Target(12)
+
+# What Shrivastava et al. report of OccamTrack over 50 walks.
+MOST_VERTICES = Target(70)
+ERROR_OVER_CENTROID = Target(0.7)
+WORST_ERROR_OVER_CENTROID = Target(1)
+SPEED_ERROR_PERCENT = Target(10)

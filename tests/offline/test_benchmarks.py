@@ -5,10 +5,18 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from benchmarks.disks import experiments
+from benchmarks.disks.centroid import Variant, centroid_paths
+from benchmarks.disks.errors import errors_of
+from benchmarks.disks.fields import ideal_field
+from benchmarks.disks.tables import print_findings
+from benchmarks.plot import save_plot
 from matplotlib.image import imread
 from support.service import MOTEWATCH
 
+from motewatch.simulate import positions_at, sense_walks
 from motewatch_service.examples import example_folder
 
 
@@ -41,6 +49,39 @@ def test_figures_stand_beside_their_targets_and_are_plotted(folder):
         assert float(measured) > 0
         assert stated == bounds
     red, _, blue, _ = imread(folder / "plot.png").reshape(-1, 4).T
+    assert min((blue - red > 0.3).sum(), (red - blue > 0.3).sum()) > 1000
+
+
+def test_a_polylines_errors_in_time_place_and_speed_are_told_apart():
+    walk = np.array([(0, 0, 0), (10, 100, 0), (20, 100, 100), (40, 100, 300)], float)
+    late_at_the_corner = errors_of(walk, [np.array([(0, 0, 0), (12, 100, 0), (20, 100, 100)])])
+    assert (late_at_the_corner.worst, late_at_the_corner.off_path) == pytest.approx((20, 0))
+    assert late_at_the_corner.speed == pytest.approx([1 / 6, 1 / 4])
+    assert late_at_the_corner.tracked == pytest.approx(0.5, abs=0.01)
+    assert errors_of(walk, [walk[[0, 2, 3]]]).off_path == pytest.approx(50 * 2**0.5, abs=1)
+
+
+def test_the_centroid_is_of_the_sensors_in_range_or_the_end_of_a_line_through_them():
+    site, walk = ideal_field(), np.array([(0, 200, 230), (60, 800, 570)], float)
+    paths = centroid_paths(site, sense_walks(site, [walk]).rows, 60)
+    places = np.array([(sensor.x, sensor.y) for sensor in site.sensors])
+    for time, *centroid in paths[Variant(False, 1)][::50]:
+        in_range = np.hypot(*(places - positions_at(walk, [time])).T) < 100
+        assert centroid == pytest.approx(places[in_range].mean(0))
+    latest = paths[Variant(False, 1)][-20:]
+    slope, origin = np.polyfit(latest[:, 0], latest[:, 1:], 1)
+    assert paths[Variant(False, 20)][-1, 1:] == pytest.approx(origin + 60 * slope)
+
+
+def test_the_disk_experiments_are_printed_and_plotted(monkeypatch, capsys, tmp_path):
+    monkeypatch.setattr(experiments, "COUNTS", (100, 900))
+    monkeypatch.setattr(experiments, "RADII_METRES", (50, 100))
+    print_findings(findings := experiments.run_experiments(1))
+    printed = capsys.readouterr().out
+    assert cells_after("timed: maximum error over the centroid's, mean", printed)[-1] == "met"
+    assert float(cells_after("Power law", printed)[4]) == pytest.approx(-1, abs=0.5)
+    save_plot(tmp_path / "disks.png", None, None, findings)
+    red, _, blue, _ = imread(tmp_path / "disks.png").reshape(-1, 4).T
     assert min((blue - red > 0.3).sum(), (red - blue > 0.3).sum()) > 1000
 
 

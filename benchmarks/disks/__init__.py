@@ -1,0 +1,1 @@
+"""The experiments of Shrivastava et al., "Target Tracking with Binary Proximity Sensors"."""
