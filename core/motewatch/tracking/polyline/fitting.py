@@ -11,13 +11,12 @@ from motewatch.tracking.kernels import Array, inlined, routine
 from motewatch.tracking.polyline.layout import MAX_TURNS, TIME, VARIANCE, Scene, X, Y
 from motewatch.tracking.polyline.misfit import misfit
 from motewatch.tracking.polyline.patches import length
-from motewatch.tracking.polyline.turns import variance_after
 
 # Blocks of rows in `Scene.work`.
 MAX_VERTICES = MAX_TURNS + 7
 WORK_WIDTH = 3 * MAX_VERTICES + 1
 _TRIAL = MAX_VERTICES
-_SPARE = 2 * MAX_VERTICES
+SPARE = 2 * MAX_VERTICES
 _LEG = 3 * MAX_VERTICES
 _NORMAL = _LEG + 4
 _FACTOR = _NORMAL + WORK_WIDTH
@@ -27,7 +26,6 @@ ORIGIN = 4  # the column of a vertex that holds the time it was sketched with
 _LAST = WORK_WIDTH - 1  # the column that holds a gradient
 _MAX_STEPS = 25
 _SETTLED_COST = 0.02
-_VERTEX_COST = 6.0  # nats that a vertex has to save, to be kept
 _PATCH_SPREAD = 0.6  # the deviation of a target at rest, times the spacing of circles
 SHORTEST_LEG_SECONDS = 1e-3
 
@@ -49,7 +47,7 @@ def _add(leg: Array, first: float, second: float, terms: tuple[float, ...]) -> N
 
 
 @routine
-def _linearise(scene: Scene, slot: int, path: Array, count: int, fine: bool) -> float:
+def linearise(scene: Scene, slot: int, path: Array, count: int, fine: bool) -> float:
     """Return the path's cost, and leave its normal equations in the work area."""
     target, leg, normal = scene.targets[slot], scene.work[_LEG:], scene.work[_NORMAL:]
     for row in range(3 * count):
@@ -122,7 +120,7 @@ def _factorise(scene: Scene, slot: int, count: int, damping: float, timed: bool)
 
 
 @inlined
-def _copy(source: Array, destination: Array, count: int) -> None:
+def copy_path(source: Array, destination: Array, count: int) -> None:
     for vertex in range(count):
         for part in range(ORIGIN + 1):
             destination[vertex, part] = source[vertex, part]
@@ -131,7 +129,7 @@ def _copy(source: Array, destination: Array, count: int) -> None:
 @routine
 def _descend(scene: Scene, slot: int, count: int, fine: bool) -> float:
     path, trial, factor = scene.work, scene.work[_TRIAL:], scene.work[_FACTOR:]
-    cost, damping = _linearise(scene, slot, path, count, fine), 1e-4
+    cost, damping = linearise(scene, slot, path, count, fine), 1e-4
     for _ in range(_MAX_STEPS):
         _factorise(scene, slot, count, damping, True)
         promised = 0.0
@@ -151,7 +149,7 @@ def _descend(scene: Scene, slot: int, count: int, fine: bool) -> float:
             share = min(share, room / loss) if loss > max(room, 1e-9) else share
         for row in range(3 * count):
             trial[row // 3, row % 3] = path[row // 3, row % 3] + share * factor[row, _LAST]
-        trial_cost = _linearise(scene, slot, trial, count, fine)
+        trial_cost = linearise(scene, slot, trial, count, fine)
         if trial_cost < cost:
             for row in range(3 * count):
                 path[row // 3, row % 3] = trial[row // 3, row % 3]
@@ -160,109 +158,20 @@ def _descend(scene: Scene, slot: int, count: int, fine: bool) -> float:
                 break
         else:
             damping = max(10 * damping, 0.01)
-            _linearise(scene, slot, path, count, fine)
+            linearise(scene, slot, path, count, fine)
     return cost
 
 
 @routine
-def _optimise(scene: Scene, slot: int, count: int) -> float:
+def optimise(scene: Scene, slot: int, count: int) -> float:
     _descend(scene, slot, count, False)
     return _descend(scene, slot, count, True)
 
 
 @routine
-def sketch(scene: Scene, slot: int, end: float) -> int:
-    """Put the best hypothesis' vertices up to `end` in the work area, and return their number."""
-    target, path = scene.targets[slot], scene.work
-    best, count = scene.beams[slot, target.best], 0
-    for turn in range(-1 if target.anchored else 0, best.turn_count):
-        for part in range(4):
-            path[count, part] = target.anchor[part] if turn < 0 else best.turns[turn, part]
-        time = path[count, ORIGIN] = path[count, TIME]
-        earliest = path[max(count - 1, 0), TIME] + SHORTEST_LEG_SECONDS
-        count += count == 0 or earliest < time < end - SHORTEST_LEG_SECONDS
-    if end <= path[0, TIME] + SHORTEST_LEG_SECONDS:
-        return count
-    ahead, head = end - target.time, path[count]
-    head[TIME], head[ORIGIN], head[VARIANCE] = end, end, variance_after(best, ahead)
-    head[X], head[Y] = best.mean[0] + best.mean[2] * ahead, best.mean[1] + best.mean[3] * ahead
-    return count + 1
-
-
-@routine
-def fit(scene: Scene, slot: int, count: int, until: float) -> int:
-    """Fit the sketched path, and return its new number of vertices.
-
-    It loses the turns that it does not need. Up to the vertex sketched at the time `until`, which
-    is about to be final, it also gains any that the filters were too coarse to see.
-    """
-    path, spare = scene.work, scene.work[_SPARE:]
-    if count < 2:
-        return count
-    cost, vertex = _optimise(scene, slot, count), 1
-    while vertex < count - 1:
-        if _is_sharp(scene, slot, vertex):
-            vertex += 1
-            continue
-        _copy(path, spare, count)
-        _copy(spare[vertex + 1 :], path[vertex:], count - vertex - 1)
-        plainer = _optimise(scene, slot, count - 1)
-        if plainer < cost + _VERTEX_COST:
-            cost, count = plainer, count - 1
-        else:
-            _copy(spare, path, count)
-            vertex += 1
-    # Fixes that were summed up have been taken to lie on one leg.
-    vertex = 2 if scene.targets[slot].summed[0] + scene.targets[slot].summed[2] else 1
-    while vertex < count < MAX_VERTICES and path[vertex, ORIGIN] <= until:
-        _copy(path, spare, count)
-        _copy(spare[vertex:], path[vertex + 1 :], count - vertex)
-        for part in range(ORIGIN):
-            path[vertex, part] = (spare[vertex - 1, part] + spare[vertex, part]) / 2
-        path[vertex, ORIGIN] = (spare[vertex - 1, ORIGIN] + spare[vertex, ORIGIN]) / 2
-        if (
-            _is_strained(scene, slot, vertex)
-            and _optimise(scene, slot, count + 1) < cost - _VERTEX_COST
-        ):
-            cost, count = _linearise(scene, slot, path, count + 1, True), count + 1
-        else:
-            _copy(spare, path, count)
-            vertex += 1
-    _find_variances(scene, slot, count)
-    return count
-
-
-@inlined
-def _is_strained(scene: Scene, slot: int, vertex: int) -> bool:
-    """Return whether the fixes on the legs beside a new vertex leave it anything to gain."""
-    before, after = scene.work[vertex - 1], scene.work[vertex + 1]
-    seconds, strain = after[TIME] - before[TIME], 0.0
-    for index in range(scene.targets[slot].fix_count):
-        fix = scene.fixes[slot, index]
-        u = (fix.time - before[TIME]) / seconds
-        if 0 < u < 1:
-            x, y = before[X] + u * (after[X] - before[X]), before[Y] + u * (after[Y] - before[Y])
-            disk = scene.disks[max(fix.sensor, 0)]
-            error = length(x - disk.x, y - disk.y) - disk.radius
-            strain += error**2 / fix.across / 2 if fix.sensor >= 0 else fix.bit_count > 0
-    return strain > _VERTEX_COST and seconds > 4 * SHORTEST_LEG_SECONDS
-
-
-@inlined
-def _is_sharp(scene: Scene, slot: int, vertex: int) -> bool:
-    """Return whether the vertex is so far off its neighbours' chord that no test is needed."""
-    before, here, after = scene.work[vertex - 1], scene.work[vertex], scene.work[vertex + 1]
-    first, second = here[TIME] - before[TIME], after[TIME] - here[TIME]
-    u = first / (first + second)
-    dx = here[X] - before[X] - u * (after[X] - before[X])
-    dy = here[Y] - before[Y] - u * (after[Y] - before[Y])
-    return bool(dx * dx + dy * dy > (8 * scene.disks[scene.targets[slot].home].spacing) ** 2)
-
-
-@routine
-def _find_variances(scene: Scene, slot: int, count: int) -> None:
+def find_variances(scene: Scene, slot: int, count: int) -> None:
     path, factor, column = scene.work, scene.work[_FACTOR:], scene.work[_LEG]
-    _linearise(scene, slot, path, count, True)
+    linearise(scene, slot, path, count, True)
     _factorise(scene, slot, count, 0.0, False)
     for vertex in range(count):
         path[vertex, VARIANCE] = 0.0

@@ -2,12 +2,9 @@
 
 import math
 
-import numpy as np
-
-from motewatch.tracking.kernels import Record, exact, inlined, routine
-from motewatch.tracking.polyline.fitting import ORIGIN, fit, sketch, sum_up
+from motewatch.tracking.kernels import Record, inlined, routine
+from motewatch.tracking.polyline.fitting import ORIGIN, sum_up
 from motewatch.tracking.polyline.layout import (
-    CONFIRMED,
     DROPPED,
     ENDED,
     FINAL,
@@ -15,17 +12,12 @@ from motewatch.tracking.polyline.layout import (
     MAX_TARGETS,
     MAX_TURNS,
     MERGES,
-    OPEN,
-    ROW_WIDTH,
-    TENTATIVE,
     TIME,
-    VARIANCE,
     WITHDRAWN,
     Scene,
-    X,
-    Y,
 )
 from motewatch.tracking.polyline.patches import length
+from motewatch.tracking.polyline.rows import round_rows, write_open_path, write_point, write_state
 from motewatch.tracking.polyline.turns import (
     commit_turn,
     follow,
@@ -33,12 +25,11 @@ from motewatch.tracking.polyline.turns import (
     start_beam,
     variance_after,
 )
+from motewatch.tracking.polyline.vertices import fit, sketch
 
 _OPEN_SCANS, _OPEN_FIXES = 60, 64  # a vertex with this many of either after it becomes final
 _SHORTEST_WAIT_SCANS, _LONGEST_WAIT_SCANS = 5, 60  # for a target that no sensor sees
 _TWIN_SCANS = 5
-_LEAST_STEP_SECONDS = 1e-5  # between published points, whose times are rounded
-_SIGMA_SCALE = 1.3  # a straight leg is only an approximation
 
 
 @routine
@@ -119,7 +110,7 @@ def _finalise_vertex(scene: Scene, slot: int, vertex: int, count: int) -> None:
     while passed < target.fix_count and scene.fixes[slot, passed].time < point[TIME]:
         passed += 1
     _release_fixes(scene, slot, passed, count, max(vertex - 1, 0))
-    _write(scene, slot, FINAL, point[TIME], min(vertex, count - 2), count)
+    write_point(scene, slot, FINAL, point[TIME], min(vertex, count - 2), count)
     target.anchored = True
     for part in range(4):
         target.anchor[part] = point[part]
@@ -132,75 +123,12 @@ def _release_fixes(scene: Scene, slot: int, released: int, count: int, leg: int)
     target, fixes, bits = scene.targets[slot], scene.fixes[slot], scene.bits[slot]
     for index in range(released if scene.model.all_crossings else 0):
         if fixes[index].sensor >= 0:
-            _write(scene, slot, FINAL, fixes[index].time, leg, count)
+            write_point(scene, slot, FINAL, fixes[index].time, leg, count)
     target.fix_count -= released
     for index in range(target.fix_count if released else 0):
         fixes[index] = fixes[index + released]
         for bit in range(fixes[index].bit_count):
             bits[index, bit] = bits[index + released, bit]
-
-
-@routine
-def _write(scene: Scene, slot: int, kind: int, time: float, leg: int, count: int) -> None:
-    """Publish the point at `time` on a leg of the path in the work area."""
-    target, row = scene.targets[slot], scene.rows[scene.model.row_count]
-    if time < target.final_time + _LEAST_STEP_SECONDS:
-        return
-    if kind == FINAL:
-        target.final_time = time
-    start, end = scene.work[max(leg, 0)], scene.work[min(leg + 1, count - 1)]
-    seconds = end[TIME] - start[TIME] if count > 1 else 1.0
-    u, dx, dy = (time - start[TIME]) / seconds, end[X] - start[X], end[Y] - start[Y]
-    variance = max(start[VARIANCE] + u * (end[VARIANCE] - start[VARIANCE]), 0.0)
-    row[0], row[1], row[2] = target.id, kind, time
-    row[3], row[4], row[5], row[6] = (
-        start[X] + u * dx,
-        start[Y] + u * dy,
-        dx / seconds,
-        dy / seconds,
-    )
-    row[7] = _SIGMA_SCALE * math.sqrt(variance + scene.beams[slot, target.best].noise) + 1e-3
-    scene.model.row_count += 1
-
-
-@inlined
-def _write_state(scene: Scene, target: Record, kind: int) -> None:
-    row = scene.rows[scene.model.row_count]
-    row[0], row[1], row[2] = target.id, kind, 0.0
-    row[3] = 1 / (1 + math.exp(-max(target.evidence, -30.0)))
-    scene.model.row_count += 1
-
-
-@routine
-def _blend_head(scene: Scene, slot: int, time: float) -> None:
-    """Replace the point just written by the mean of all hypotheses, which hedges over a turn."""
-    target, beam = scene.targets[slot], scene.beams[slot]
-    row, ahead = scene.rows[scene.model.row_count - 1], time - target.time
-    total = dx = dy = vx = vy = squared = 0.0
-    for hypothesis in beam[: target.hypothesis_count]:
-        weight, mean = math.exp(hypothesis.score - beam[target.best].score), hypothesis.mean
-        x, y = mean[0] + mean[2] * ahead - row[3], mean[1] + mean[3] * ahead - row[4]
-        total, dx, dy = total + weight, dx + weight * x, dy + weight * y
-        vx, vy = vx + weight * mean[2], vy + weight * mean[3]
-        squared += weight * (variance_after(hypothesis, ahead) + (x * x + y * y) / 2)
-    dx, dy = dx / total, dy / total
-    row[3], row[4], row[5], row[6] = row[3] + dx, row[4] + dy, vx / total, vy / total
-    variance = max(squared / total - (dx * dx + dy * dy) / 2, 0.0) + beam[target.best].noise
-    row[7] = _SIGMA_SCALE * math.sqrt(variance) + 1e-3
-
-
-@routine
-def _publish(scene: Scene, slot: int, now: float) -> None:
-    target = scene.targets[slot]
-    count = sketch(scene, slot, now if target.present else target.seen)
-    written = scene.model.row_count
-    for vertex in range(1 if target.anchored else 0, count):
-        # A target born just now has one vertex, which must carry the scan's own time.
-        time = now if target.present and vertex == count - 1 else scene.work[vertex, TIME]
-        _write(scene, slot, OPEN, time, min(vertex, count - 2), count)
-    if target.present and scene.model.row_count > written:
-        _blend_head(scene, slot, now)
-    _write_state(scene, target, CONFIRMED if target.confirmed else TENTATIVE)
 
 
 @routine
@@ -210,7 +138,7 @@ def _end(scene: Scene, slot: int) -> None:
         count = fit(scene, slot, sketch(scene, slot, target.seen), target.seen)
         for vertex in range(1 if target.anchored else 0, count):
             _finalise_vertex(scene, slot, vertex, count)
-    _write_state(scene, target, ENDED if target.confirmed else WITHDRAWN)
+    write_state(scene, target, ENDED if target.confirmed else WITHDRAWN)
     target.id = 0
 
 
@@ -238,11 +166,6 @@ def _watch_company(scene: Scene, slot: int) -> None:
     target.twin_scans = target.twin_scans + 1 if twin else 0
 
 
-@exact
-def _rounded(value: float, scale: float) -> float:
-    return float(np.rint(value * scale) / scale + 0.0)
-
-
 @routine
 def publish_all(scene: Scene, horizon: float, now: float, closing: bool) -> None:
     """Write every target's rows at `now`, given that the input is known up to `horizon`."""
@@ -256,9 +179,7 @@ def publish_all(scene: Scene, horizon: float, now: float, closing: bool) -> None
         if closing or gone or target.twin_scans >= _TWIN_SCANS:
             _end(scene, slot)
         else:
-            _publish(scene, slot, now)
+            write_open_path(scene, slot, now)
     while model.slots and scene.targets[model.slots - 1].id == 0:
         model.slots -= 1
-    for row in scene.rows[: model.row_count]:
-        for column in range(2, ROW_WIDTH):
-            row[column] = _rounded(row[column], 1e6 if column == 2 else 1e3)
+    round_rows(scene)
