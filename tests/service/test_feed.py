@@ -17,7 +17,15 @@ def status() -> RunStatus:
     counts = {"late": 0, "too_late": 0, "unknown": 0, "dropped": 0}
     flags = {"tracking": True, "degraded": False}
     return RunStatus(
-        site="yard", run="live", state="running", time=0, now=0, counts=counts, sources=[], **flags
+        site="yard",
+        run="live",
+        state="running",
+        time=0,
+        now=0,
+        counts=counts,
+        advice=[],
+        sources=[],
+        **flags,
     )
 
 
