@@ -14,7 +14,7 @@ from motewatch_service.streams.results import Scan
 
 
 def status() -> RunStatus:
-    counts = {"late": 0, "too_late": 0, "unknown": 0, "dropped": 0}
+    counts = {"late": 0, "too_late": 0, "unknown": 0, "dropped": 0, "impossible": 0}
     flags = {"tracking": True, "degraded": False}
     return RunStatus(
         site="yard",
