@@ -2,6 +2,7 @@
 
 import math
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def scattered(count: int) -> Places:
 
 
 def ideal_field(places: Places | None = None, radius: float = RADIUS_METRES) -> Site:
-    return _site("occam", places or square_grid(), radius=radius, reporting="level")
+    return _site("occam", places or square_grid(), radius=radius, reporting="level", p_detect=1)
 
 
 def noisy_field(places: Places | None = None) -> Site:
@@ -41,9 +42,9 @@ def noisy_field(places: Places | None = None) -> Site:
     return _site("particle", places or square_grid(), p_detect=0.5, **radii)
 
 
-def _site(tracker: str, places: Places, **figures: object) -> Site:
+def _site(tracker: str, places: Places, **figures: Any) -> Site:
     sensors = (
-        Sensor.model_validate({"id": number, "x": x, "y": y, "p_false": 0} | figures)
+        Sensor(id=str(number), x=x, y=y, p_false=0, **figures)
         for number, (x, y) in enumerate(places, 1)
     )
     fields = {"name": "disks", "tracker": tracker, "targets": Targets(max_speed=20)}

@@ -13,7 +13,10 @@ RESOLUTION = SPACING**2 / 100  # 1 / (density * radius)
 
 def field(tracker, side=18, radii=None, **figures):
     """The paper's field, cut down to `side` by `side` sensors."""
-    usual = {"occam": {"reporting": "level"}, "particle": {"inner_radius": 70, "p_detect": 0.5}}
+    usual = {
+        "occam": {"reporting": "level", "p_detect": 1},
+        "particle": {"inner_radius": 70, "p_detect": 0.5},
+    }
     figures = {"p_false": 0, **usual[tracker], **figures}
     sensors = [
         Sensor(

@@ -1,5 +1,7 @@
 """Run the trackers on odd sites and wild input. Meant to run with numba's bounds checks on."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from core.following import follow
@@ -40,7 +42,7 @@ def with_disk_tracker(site, random):
     """Return the site with OccamTrack or the particle filter, in any of their forms."""
     rings = random.choice([None, 0.5, 1.0])
     sensors = [
-        sensor.model_copy(update={"polygon": None, "inner_radius": rings and rings * sensor.radius})
+        replace(sensor, polygon=None, inner_radius=rings and rings * sensor.radius)
         for sensor in site.sensors
     ]
     occam = Occam(

@@ -1,6 +1,7 @@
 """Track-aware fusion in scripted scenes: late packets, outages, faults and overload."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -129,8 +130,7 @@ def test_learning_recovers_each_sensors_range_and_false_alarm_rate():
     real = FIELD.model_copy(
         update={
             "sensors": tuple(
-                s.model_copy(update={"radius": r})
-                for s, r in zip(FIELD.sensors, radii, strict=True)
+                replace(s, radius=r) for s, r in zip(FIELD.sensors, radii, strict=True)
             )
         }
     )
@@ -148,7 +148,7 @@ def test_learning_recovers_each_sensors_range_and_false_alarm_rate():
 
 def test_stated_faults_hold_from_the_start_and_yield_to_the_evidence():
     told = {"66": "dead", "67": "dead", "42": "stuck", "43": "stuck"}
-    sensors = tuple(s.model_copy(update={"fault": told.get(s.id)}) for s in FIELD.sensors)
+    sensors = tuple(replace(s, fault=told.get(s.id)) for s in FIELD.sensors)
     rows = sensed(back_and_forth, 200, dead={"66"}, stuck={"42"})
     follower = follow(FIELD.model_copy(update={"sensors": sensors}), rows)
     early = dict(change for update in follower.updates[:5] for change in update.faults)

@@ -3,6 +3,7 @@
 import io
 import math
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -92,9 +93,7 @@ def test_a_restored_tracker_goes_on_exactly_as_an_unbroken_one(site):
 @every_form
 def test_a_long_straight_walk_is_one_segment_and_the_state_stops_growing(site):
     lane = [s for s in site.sensors if 200 < s.y < 400 and s.x < 34]
-    sensors = [
-        s.model_copy(update={"id": f"{n}-{s.id}", "x": 33.3 * n}) for n in range(240) for s in lane
-    ]
+    sensors = [replace(s, id=f"{n}-{s.id}", x=33.3 * n) for n in range(240) for s in lane]
     site, walk = (
         site.model_copy(update={"sensors": tuple(sensors)}),
         [(0, 100, 280), (900, 7800, 320)],
@@ -161,7 +160,7 @@ def test_unknown_sensors_and_wild_times_are_counted_and_a_gap_of_years_is_quick(
 @each_tracker
 def test_a_sensor_that_the_site_file_calls_faulty_is_ignored(site):
     sensors = list(site.sensors)
-    sensors[0] = sensors[0].model_copy(update={"fault": "stuck"})
+    sensors[0] = replace(sensors[0], fault="stuck")
     rows = [Detection(scan, "0") for scan in range(30)]
     assert follow(site, rows).tracks
     assert not follow(site.model_copy(update={"sensors": tuple(sensors)}), rows).tracks

@@ -132,7 +132,7 @@ def test_a_mistake_in_a_named_file_is_named_with_its_line(load, name, text, line
 def test_any_value_under_any_key_loads_or_is_refused_at_a_line(load):
     values = ["-1", "1e999", "true", '""', '"a"', "[]", "[[1]]", "[{}]", "{ a = 1 }", "2024-01-01"]
     tables = {
-        "sensors": ["file", "list", *model.SensorFigures.model_fields],
+        "sensors": ["file", "list", *model.FIGURE_KEYS],
         "graph": model.Graph.model_fields,
         "targets": model.Targets.model_fields,
         "gateway": model.Gateway.model_fields,
@@ -145,9 +145,7 @@ def test_any_value_under_any_key_loads_or_is_refused_at_a_line(load):
         for key in keys
         for value in values
     ]
-    sites += [
-        INLINE % f"{{ id = 2, {k} = {v} }}" for k in model.Sensor.model_fields for v in values
-    ]
+    sites += [INLINE % f"{{ id = 2, {k} = {v} }}" for k in model.SENSOR_KEYS for v in values]
     lines = []
     for site in sites:
         try:
@@ -160,8 +158,9 @@ def test_any_value_under_any_key_loads_or_is_refused_at_a_line(load):
 
 def test_the_manual_names_every_key_and_its_examples_load(load):
     manual = MANUAL.read_text(encoding="utf-8")
-    tables = model.Site, model.Sensor, model.Reports, model.Graph, model.Targets
+    tables = model.Site, model.Reports, model.Targets, model.Occam, model.Particle
     keys = {key for table in (*tables, model.Gateway, model.Mcmcda) for key in table.model_fields}
+    keys |= set(model.SENSOR_KEYS)
     assert keys <= set(re.findall(r"`\[?(\w+)\]?`", manual))
     (sensors,) = re.findall(r"```csv\n(.*?)```", manual, re.DOTALL)
     sites = [load(text, sensors) for text in re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)]

@@ -9,8 +9,8 @@ import pytest
 
 from motewatch import Sensor, Site
 from motewatch.tracking.occam.crossings import ARC_HEADER, close_scan
-from motewatch.tracking.occam.kinds import OVERDUE
 from motewatch.tracking.occam.stabbing import MAX_ARCS, Stabber
+from motewatch.tracking.occam.transitions import OVERDUE
 from motewatch.tracking.polyline.disks import disks_of
 from motewatch.tracking.polyline.layout import MAX_PIECES
 from motewatch.tracking.polyline.memory import Memory

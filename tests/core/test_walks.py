@@ -14,6 +14,8 @@ BOX = (0, 0, 25, 25)
 
 
 def field(tracker="occam", period=1.0, **figures):
+    if tracker == "occam":  # as a site file has it
+        figures.setdefault("p_detect", 1.0)
     figures = {"radius": 6.0, "p_false": 0, "reporting": "level"} | figures
     site = grid_site("field", 6, 6, 5.0, **figures)
     return site.model_copy(update={"tracker": tracker, "period": period})

@@ -18,12 +18,8 @@ from motewatch.traces import Detection
 Positions = NDArray[np.float64]  # (targets, 2)
 
 
-def _p_detect(sensor: Sensor, site: Site) -> float:
-    if sensor.inner_radius:
-        return 1.0 if sensor.inner_radius == sensor.radius else sensor.p_detect
-    # `occam` is for ideal disks, so they miss nothing unless the site file says that they do.
-    ideal = site.tracker == "occam" and "p_detect" not in sensor.model_fields_set
-    return 1.0 if ideal else sensor.p_detect
+def _p_detect(sensor: Sensor) -> float:
+    return 1.0 if sensor.inner_radius and sensor.inner_radius == sensor.radius else sensor.p_detect
 
 
 class BitSensors:
@@ -45,7 +41,7 @@ class BitSensors:
         self._polygons = {i: shapely.Polygon(s.polygon) for i, s in enumerate(sensors) if s.polygon}
         self._radius = np.array([0.0 if s.polygon else s.radius for s in sensors])
         self._inner = np.array([s.inner_radius or 0.0 for s in sensors])
-        self._p_detect = np.array([_p_detect(s, site) for s in sensors])
+        self._p_detect = np.array([_p_detect(s) for s in sensors])
         self._p_false = np.array([s.p_false for s in sensors])
         self._level = np.array([s.reporting == "level" for s in sensors])
         self._hold = np.array([0.0 if self._pir else s.hold or 0.0 for s in sensors])

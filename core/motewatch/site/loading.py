@@ -10,14 +10,16 @@ from pydantic import ValidationError
 
 from motewatch.errors import InputError
 from motewatch.site import model
+from motewatch.site.corridor import Corridor
+from motewatch.site.edges import read_edges
 from motewatch.site.problems import KeyPath, first_problem, line_of, unknown_key
-from motewatch.site.sensor_files import SensorList, read_edges
+from motewatch.site.sensor_files import SensorList
 from motewatch.tables import open_text
 
 MAX_SITE_BYTES = 16 * 2**20
 
 _TABLE_KEYS = {
-    "sensors": {"file", "list", *model.SensorFigures.model_fields},
+    "sensors": {"file", "list", *model.FIGURE_KEYS},
     "reports": set(model.Reports.model_fields),
     "graph": set(model.Graph.model_fields),
     "targets": set(model.Targets.model_fields),
@@ -25,6 +27,7 @@ _TABLE_KEYS = {
     "mcmcda": set(model.Mcmcda.model_fields),
     "occam": set(model.Occam.model_fields),
     "particle": set(model.Particle.model_fields),
+    "corridor": set(Corridor.model_fields),
 }
 
 
@@ -58,13 +61,15 @@ class _SiteFile:
         if "sensors" in values:
             sensors = self._sensors(values["sensors"], values.get("tracker", "mcmcda"))
             values["sensors"] = tuple(sensors.values())
-        if "edges" in values.get("graph", {}):
-            edges = self._beside(values["graph"]["edges"], ["graph", "edges"])
-            values["graph"]["edges"] = read_edges(edges, sensors)
+        edges = values.get("graph", {}).pop("edges", None)
         try:
-            return model.Site(**values)
+            site = model.Site(**values)
         except ValidationError as error:
             raise self.error(*first_problem(error)) from None
+        if site.graph is None or edges is None:
+            return site
+        found = read_edges(self._beside(edges, ["graph", "edges"]), sensors, site.graph.p_stay)
+        return site.model_copy(update={"graph": site.graph.model_copy(update={"edges": found})})
 
     def _parse(self) -> dict[str, Any]:
         try:
@@ -107,7 +112,7 @@ class _SiteFile:
         return path
 
     def _sensors(self, table: dict[str, Any], tracker: Any) -> dict[str, model.Sensor]:
-        defaults = {k: v for k, v in table.items() if k in model.SensorFigures.model_fields}
+        defaults = {k: v for k, v in table.items() if k in model.FIGURE_KEYS}
         try:
             model.SensorFigures(**defaults)
         except ValidationError as error:
@@ -117,7 +122,7 @@ class _SiteFile:
             defaults.setdefault("p_false", 0.0)
         if ("file" in table) == ("list" in table):
             raise self.error(["sensors"], "[sensors] needs either a file or a list")
-        sensors = SensorList(defaults)
+        sensors = SensorList(defaults, tracker)
         if "file" in table:
             sensors.read(self._beside(table["file"], ["sensors", "file"]))
             return sensors.by_id
@@ -127,9 +132,11 @@ class _SiteFile:
                 ["sensors", "list"], 'list must look like [{ id = "a", x = 0, y = 0 }, ...]'
             )
         for index, item in enumerate(items):
-            self._refuse_unknown(item, set(model.Sensor.model_fields), ["sensors", "list", index])
+            self._refuse_unknown(item, set(model.SENSOR_KEYS), ["sensors", "list", index])
             try:
                 sensors.add(item)
+                if index == len(items) - 1:
+                    sensors.check_whole()
             except InputError as error:
                 raise self.error(["sensors", "list", index], error.cause) from None
         return sensors.by_id

@@ -1,30 +1,32 @@
 """A site and its parts. Units are metres and seconds."""
 
-from typing import Annotated, Literal, Self
+from dataclasses import fields
+from typing import Annotated, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, SkipValidation, field_validator
+from pydantic.dataclasses import dataclass
+
+from motewatch.site.corridor import Corridor
+from motewatch.site.settings import (
+    MAX_TEXT_CHARACTERS,
+    STRICT,
+    Coordinate,
+    Length,
+    Probability,
+    Settings,
+)
 
 MAX_SENSORS = 1_000_000
-MAX_TEXT_CHARACTERS = 200
 
 TrackerName = Literal["mcmcda", "occam", "particle", "graph", "corridor"]
 Reporting = Literal["pulse", "level"]
 Fault = Literal["dead", "stuck"]
-Probability = Annotated[float, Field(ge=0, le=1)]
-Length = Annotated[float, Field(ge=1e-3, le=1e6)]
-Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
 SensorId = Annotated[str, Field(min_length=1, max_length=MAX_TEXT_CHARACTERS)]
 
 
-class Settings(BaseModel):
-    """One table of the site file."""
-
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
-    )
-
-
-class SensorFigures(Settings):
+# Sensors and edges are no pydantic models, which would take five times the memory.
+@dataclass(frozen=True, slots=True, kw_only=True, config=STRICT)
+class SensorFigures:
     """What `[sensors]` sets for all sensors, and each sensor may override."""
 
     radius: Length | None = None
@@ -36,6 +38,7 @@ class SensorFigures(Settings):
     radius_error: Length | None = None
 
 
+@dataclass(frozen=True, slots=True, kw_only=True, config=STRICT)
 class Sensor(SensorFigures):
     """One sensor. It senses a disk of `radius` around (`x`, `y`), or else its `polygon`."""
 
@@ -44,24 +47,29 @@ class Sensor(SensorFigures):
     y: Coordinate | None = None
     polygon: tuple[tuple[Coordinate, Coordinate], ...] | None = None
     fault: Fault | None = None
+    p_start: Probability | None = None
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def __post_init__(self) -> None:
         if (self.x is None) != (self.y is None):
             raise ValueError("x and y must be given together")
         if self.inner_radius and (self.radius is None or self.inner_radius > self.radius):
             raise ValueError("inner_radius needs a radius that is at least as large")
         if self.p_false >= self.p_detect and self.inner_radius is None:
             raise ValueError(f"p_false ({self.p_false}) must be below p_detect ({self.p_detect})")
-        return self
 
 
-class Edge(Settings):
-    """A passage between two sensors."""
+FIGURE_KEYS = tuple(field.name for field in fields(SensorFigures))
+SENSOR_KEYS = tuple(field.name for field in fields(Sensor))
 
-    start: SensorId
-    end: SensorId
+
+class Edge(NamedTuple):
+    """A passage between two sensors, taken with the chance `p` in a scan if that is known."""
+
+    start: str
+    end: str
     one_way: bool = False
+    p: float | None = None
+    overlap: bool = False  # there is a place that both sensors see
 
 
 class Targets(Settings):
@@ -70,8 +78,13 @@ class Targets(Settings):
 
 
 class Graph(Settings):
-    edges: tuple[Edge, ...]
+    edges: SkipValidation[tuple[Edge, ...]] = ()
     p_stay: Probability | None = None
+    turn_back: Annotated[float, Field(gt=0, le=1)] = 1.0
+    pruning: Literal["infinite", "finite", "none"] = "infinite"
+    epsilon: Annotated[float, Field(gt=0, lt=1)] = 0.01
+    horizon: Annotated[int, Field(ge=1, le=10**9)] = 1000
+    beam: Annotated[float, Field(ge=0, le=1000)] = 30.0
 
 
 class Reports(Settings):
@@ -127,6 +140,7 @@ class Site(Settings):
     mcmcda: Mcmcda = Mcmcda()
     occam: Occam = Occam()
     particle: Particle = Particle()
+    corridor: Corridor = Corridor()
 
     @field_validator("name")
     @classmethod

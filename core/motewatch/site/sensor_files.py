@@ -1,13 +1,14 @@
-"""The CSV files beside a site file: its sensors and the edges between them."""
+"""A site's sensors, from a CSV file or from a list in the site file."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from motewatch.errors import InputError
-from motewatch.site.model import MAX_SENSORS, Edge, Sensor
+from motewatch.site.edges import ROUNDING
+from motewatch.site.model import MAX_SENSORS, SENSOR_KEYS, Sensor
 from motewatch.site.problems import first_problem
 from motewatch.tables import Table, open_table, plain_text
 
@@ -23,8 +24,10 @@ _TEXT_COLUMNS: dict[str, Callable[[str], str]] = {
 class SensorList:
     """Collects sensors, filling in the site's defaults."""
 
-    def __init__(self, defaults: Mapping[str, Any]) -> None:
-        self._defaults = defaults
+    def __init__(self, defaults: Mapping[str, Any], tracker: object) -> None:
+        self._defaults, self._tracker = defaults, tracker
+        self._places: dict[tuple[float, float | None], str] = {}  # kept for a corridor
+        self._start_chance = 0.0
         self.by_id: dict[str, Sensor] = {}
 
     def add(self, given: Mapping[str, Any]) -> None:
@@ -32,6 +35,8 @@ class SensorList:
         values = {**self._defaults, **given}
         if "inner_radius" in values:
             values.setdefault("p_detect", 0.5)
+        elif self._tracker == "occam":
+            values.setdefault("p_detect", 1.0)
         if "polygon" in values:
             values["polygon"], centre = _polygon(values["polygon"])
             if "x" not in values and "y" not in values:
@@ -44,26 +49,44 @@ class SensorList:
             raise InputError(f"the sensor id {sensor.id!r} appears twice")
         if len(self.by_id) == MAX_SENSORS:
             raise InputError(f"a site holds at most {MAX_SENSORS:,} sensors")
+        if self._tracker == "corridor" and sensor.x is not None:
+            other = self._places.setdefault((sensor.x, sensor.y), sensor.id)
+            if other != sensor.id:
+                raise InputError(
+                    f"{sensor.id!r} is at the same place as {other!r}; "
+                    "each sensor of a corridor needs a place of its own"
+                )
+        self._start_chance += sensor.p_start or 0.0
+        if self._start_chance > 1 + ROUNDING:
+            raise InputError(f"p_start adds up to {self._start_chance:g} here, which is over 1")
         self.by_id[sensor.id] = sensor
+
+    def check_whole(self) -> None:
+        """Raise an `InputError`, with no place, for what only the whole list can show."""
+        if self._start_chance < 1 - ROUNDING and all(
+            sensor.p_start is not None for sensor in self.by_id.values()
+        ):
+            raise InputError(f"p_start adds up to {self._start_chance:g} by here, and not to 1")
 
     def read(self, path: Path) -> None:
         with open_table(path) as table:
             table.require("id")
-            table.refuse_misspelt(*Sensor.model_fields)
-            for cells in table:
-                try:
+            table.refuse_misspelt(*SENSOR_KEYS)
+            try:
+                for cells in table:
                     self.add(_given_in_row(table, cells))
-                except InputError as error:
-                    raise table.error(error.cause) from None
-        if not self.by_id:
-            raise InputError("lists no sensors", path)
+                if not self.by_id:
+                    raise InputError("lists no sensors", path)
+                self.check_whole()
+            except InputError as error:
+                raise error if error.file else table.error(error.cause) from None
 
 
 def _given_in_row(table: Table, cells: list[str]) -> dict[str, str]:
     return {
         name: _TEXT_COLUMNS.get(name, table.numeral)(plain_text(cell))
         for name, cell in zip(table.columns, cells, strict=True)
-        if cell and name in Sensor.model_fields
+        if cell and name in SENSOR_KEYS
     }
 
 
@@ -83,18 +106,3 @@ def _polygon(given: Any) -> tuple[list[tuple[float, ...]], tuple[float, float]]:
     if not shape.is_valid:
         raise InputError(f"polygon is not a simple shape: {shapely.is_valid_reason(shape)}")
     return list(shape.exterior.coords)[:-1], (shape.centroid.x, shape.centroid.y)
-
-
-def read_edges(path: Path, sensor_ids: Collection[str]) -> list[Edge]:
-    edges = []
-    with open_table(path) as table:
-        columns, one_way = table.require("from", "to"), table.find("one_way")
-        table.refuse_misspelt("one_way")
-        for cells in table:
-            start, end = (plain_text(cells[column]) for column in columns)
-            for name in (start, end):
-                if name not in sensor_ids:
-                    raise table.error(f"the site has no sensor {name!r}")
-            flag = 0 if one_way is None else table.flag(cells[one_way] or "0", "one_way")
-            edges.append(Edge(start=start, end=end, one_way=bool(flag)))
-    return edges

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
 
-from motewatch.site.model import MAX_TEXT_CHARACTERS
+from motewatch.site.settings import MAX_TEXT_CHARACTERS
 from motewatch.tables import Table, open_table, plain_text
 from motewatch.traces.rows import MAX_TIME_SECONDS, Detection, OutageMark, Row, delivery_time
 from motewatch.traces.sorting import sort_rows

@@ -3,6 +3,8 @@
 import math
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import shapely
@@ -45,7 +47,7 @@ def learn_sensors(site: Site, rows: Iterable[Row], *, seed: int = 0) -> list[Sen
 
 def _revised(sensor: Sensor, learned: Record, chances: Array) -> Sensor:
     p_false, hold = (min(round(chance, 5), 0.99) for chance in chances[UNCOVERED].tolist())
-    figures = sensor.model_dump() | {
+    figures: dict[str, Any] = asdict(sensor) | {
         "p_false": p_false,
         "hold": hold,
         "radius_error": _length(math.sqrt(learned["range_variance"])),
@@ -63,7 +65,7 @@ def _revised(sensor: Sensor, learned: Record, chances: Array) -> Sensor:
         scale = float(learned["range"] / learned["radius"])
         radii = {name: figures[name] for name in ("radius", "inner_radius") if figures[name]}
         figures |= {name: _length(scale * radius) for name, radius in radii.items()}
-    return Sensor.model_validate(figures)
+    return Sensor(**figures)
 
 
 def _length(metres: float) -> float:

@@ -19,7 +19,7 @@ class Stateful(Protocol):
     def restore(self, state: State) -> None: ...
 
 
-class Inbox(Protocol):
+class Waiting(Protocol):
     def feed(self, rows: Iterable[Row]) -> None: ...
 
     def scan_range(self) -> tuple[int, int] | None:
@@ -29,7 +29,7 @@ class Inbox(Protocol):
 class ScanningTracker(ABC):
     """A `Tracker`, given what to do with one scan."""
 
-    def __init__(self, site: Site, inbox: Inbox) -> None:
+    def __init__(self, site: Site, inbox: Waiting) -> None:
         self._period, self._fingerprint, self._inbox = site.period, fingerprint(site), inbox
         self._next_scan: int | None = None
         self._quiet_scans = 0  # in a row with no input; `_close_scan` keeps the count

@@ -14,7 +14,7 @@ from pydantic import (
     WithJsonSchema,
 )
 
-from motewatch.site.model import MAX_TEXT_CHARACTERS, Coordinate
+from motewatch.site.settings import MAX_TEXT_CHARACTERS, Coordinate
 from motewatch.traces import parse_time
 from motewatch.tracking.updates import TrackState
 from motewatch_service.api.sites import SiteService

@@ -3,11 +3,13 @@
 import csv
 import statistics
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import IO
 
 from motewatch.errors import InputError
 from motewatch.site import Sensor
+from motewatch.site.model import SENSOR_KEYS
 from motewatch.tables import guard_text
 from motewatch.tracking.kernels import announcing_compilation
 from motewatch.tracking.learning import check_learnable, learn_sensors
@@ -39,8 +41,8 @@ def run_learn(site_file: Path, trace_file: Path, output: Path, seed: int) -> Non
 
 
 def _write_sensors(file: IO[str], sensors: Sequence[Sensor]) -> None:
-    rows = [sensor.model_dump(exclude_none=True) for sensor in sensors]
-    order = dict.fromkeys(["id", "x", "y", *Sensor.model_fields])
+    rows = [{k: v for k, v in asdict(sensor).items() if v is not None} for sensor in sensors]
+    order = dict.fromkeys(["id", "x", "y", *SENSOR_KEYS])
     used = {"fault"}.union(*rows)
     writer = csv.DictWriter(file, [name for name in order if name in used], lineterminator="\n")
     writer.writeheader()

@@ -2,9 +2,10 @@
 
 import math
 
+from motewatch.tracking.inbox import LINK_DOWN, LINK_UP, ROSE
 from motewatch.tracking.kernels import Array, Record, inlined, kernel, routine
 from motewatch.tracking.occam.arcs import describe_arc, find_arc, middle_of, place_on_circle
-from motewatch.tracking.occam.kinds import INITIAL, LINK_DOWN, LINK_UP, OVERDUE, ROSE
+from motewatch.tracking.occam.transitions import INITIAL, OVERDUE
 from motewatch.tracking.polyline.layout import (
     DOUBTED,
     DOWN,
@@ -45,12 +46,14 @@ def _nearest_target(scene: Scene, sensor: int, time: float) -> int:
         target = scene.targets[slot]
         if target.id == 0:
             continue
-        outside = length(target.x - disk.x, target.y - disk.y) - disk.radius
+        # After a turn among few sensors, the filter may be farther off than the last arc is.
+        by_arc = length(target.place_x - disk.x, target.place_y - disk.y)
+        outside = min(length(target.x - disk.x, target.y - disk.y), by_arc) - disk.radius
         travel = min(scene.model.max_speed * (time - target.time), 3 * disk.radius)
-        reach = target.spread + disk.radius / 2 + travel
+        reach = target.spread + disk.radius / 2 + 4 * disk.spacing + travel
         if outside > reach or (target.present and outside > 2 * scene.disks[target.home].radius):
             continue
-        if scene.states[sensor] & ON == 0 and outside < -reach and scene.model.slots > 1:
+        if outside < -reach and scene.model.slots > 1 and scene.states[sensor] & ON == OFF:
             continue
         mean, ahead = scene.beams[slot, target.best].mean, time - target.time
         x, y = mean[0] + mean[2] * ahead - disk.x, mean[1] + mean[3] * ahead - disk.y

@@ -5,10 +5,12 @@ file sets a number, it applies only to sensors that flicker, or to all once many
 """
 
 from motewatch.site import Site
-from motewatch.tracking.occam.timeline import Event, Timeline
 from motewatch.tracking.state import State
+from motewatch.tracking.timeline import Timeline
 
 DEFAULT_SCANS = 3
+
+Transition = tuple[float, int, int]  # time, sensor and kind
 
 _FLICKERING_RUNS = 2  # short runs in a row. A target that turns back makes just one
 _SHARE_GAIN, _FLICKERING_SHARE = 0.02, 0.12
@@ -21,9 +23,9 @@ class Hysteresis:
         self._period, self._always = site.period, site.occam.hysteresis is not None
         self._scans = site.occam.hysteresis or DEFAULT_SCANS
         self._shortest_run = (self._scans - 0.5) * site.period if self._scans > 1 else 0.0
-        self.queue = Timeline()
+        self.queue = Timeline[Transition]()
         # For each sensor: its last transition, and the number of short runs that led up to that.
-        self._last: dict[int, tuple[Event, int]] = {}
+        self._last: dict[int, tuple[Transition, int]] = {}
         self._share = 0.0  # of transitions that were flickers
         self._needed_until = -1e300
 
@@ -31,7 +33,7 @@ class Hysteresis:
         """Return the number of scans for which transitions have to be held."""
         return self._scans - 1 if self._always or scan * self._period < self._needed_until else 0
 
-    def add(self, event: Event) -> None:
+    def add(self, event: Transition) -> None:
         time, sensor, _ = event
         previous, runs = self._last.get(sensor, _NO_TRANSITION)
         self._share *= 1 - _SHARE_GAIN

@@ -7,9 +7,9 @@ import numpy as np
 
 from motewatch.resolution import least_length
 from motewatch.site import Site
+from motewatch.tracking.inbox import ROSE
 from motewatch.tracking.kernels import Array
 from motewatch.tracking.occam.crossings import ARC_HEADER, close_scan
-from motewatch.tracking.occam.kinds import ROSE
 from motewatch.tracking.occam.segments import MinSegPath
 from motewatch.tracking.occam.transitions import Transitions
 from motewatch.tracking.occam.velocity import SlidingWindow
@@ -48,7 +48,7 @@ class OccamTracker(PolylineTracker):
 
     def _close_scan(self, scan: int, closing: bool = False) -> Update:
         transitions, time = self._transitions, self._time_of(scan)
-        events = transitions.take(scan, closing)
+        events = transitions.settle(scan, closing)
         self._quiet_scans = 0 if events else self._quiet_scans + 1
         horizon = min(transitions.horizon, time)
         arcs = _NO_ARCS
@@ -79,6 +79,5 @@ class OccamTracker(PolylineTracker):
         transitions = self._transitions
         return super()._parts() | {
             "transitions": transitions,
-            "lateness": transitions.lateness,
             "hysteresis": transitions.hysteresis,
         }

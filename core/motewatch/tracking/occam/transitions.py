@@ -1,85 +1,39 @@
 """From rows to the sensors' transitions, in order of time."""
 
 import math
-from collections.abc import Iterable
 from itertools import chain
 
 from motewatch.site import Site
-from motewatch.traces import MAX_TIME_SECONDS, OutageMark, Row, scan_of
-from motewatch.tracking.intake import ALL_SENSORS, MAX_WAITING_ROWS
+from motewatch.traces import scan_of
+from motewatch.tracking.inbox import FELL, NEVER, ROSE, Event, Inbox
 from motewatch.tracking.occam.hysteresis import Hysteresis
-from motewatch.tracking.occam.kinds import FELL, INITIAL, LINK_DOWN, LINK_UP, OVERDUE, ROSE
-from motewatch.tracking.occam.timeline import Event, Timeline
-from motewatch.tracking.polyline.lateness import Lateness
 from motewatch.tracking.state import State
-from motewatch.tracking.tally import Tally
 
-_NEVER = -1e300
-_NO_ROW = _NEVER, 0, FELL
+# Added to FELL or ROSE when a sensor's new value is no crossing at the event's time.
+INITIAL = 8  # it is the sensor's state as the input starts
+OVERDUE = 16  # it came too late to take its place in order
+
+_NO_ROW = NEVER, 0, FELL, None
 
 
-class Transitions(Tally):
+class Transitions(Inbox):
     """A pulse sensor counts as on from half a scan before a run of rows to half a scan after."""
 
     def __init__(self, site: Site, keep_detections: bool) -> None:
-        super().__init__()
-        self._period, self._keep_detections = site.period, keep_detections
-        self._index = {sensor.id: index for index, sensor in enumerate(site.sensors)}
+        super().__init__(site)
+        self._keep_detections = keep_detections
         self._is_pulse = [sensor.reporting == "pulse" for sensor in site.sensors]
-        self.lateness, self.hysteresis = Lateness(), Hysteresis(site)
+        self.hysteresis = Hysteresis(site)
         self.detections: list[tuple[float, int]] = []
-        self._waiting = Timeline()
         self._levels: dict[int, Event] = {}  # the latest row of each level sensor
         self._pulses: dict[int, float] = {}  # the latest row of each pulse sensor that is on
         self._first_time: float | None = None
-        self._closed_until = self._taken_until = _NEVER
-        self.horizon = _NEVER  # every transition up to this time has been given out
 
-    def feed(self, rows: Iterable[Row]) -> None:
-        waiting, index = self._waiting, self._index
-        for row in rows:
-            time, sensor = row.time, index.get(row.sensor)
-            if isinstance(row, OutageMark):
-                kind, sensor = (
-                    LINK_DOWN if row.down else LINK_UP,
-                    sensor if row.sensor else ALL_SENSORS,
-                )
-            else:
-                kind = ROSE if row.value else FELL
-            if sensor is None:
-                if kind <= ROSE:
-                    self.note_unknown(row.sensor)
-            elif not abs(time) <= MAX_TIME_SECONDS or len(waiting) >= MAX_WAITING_ROWS:
-                self.dropped += 1
-            else:
-                if time < self._closed_until and kind <= ROSE:
-                    self._note_late(time)
-                waiting.add((time, sensor, kind))
-
-    def _note_late(self, time: float) -> None:
-        scan = scan_of(self._closed_until + self._period / 2, self._period)
-        self.lateness.note(scan - scan_of(time, self._period), scan)
-        if time < self.horizon:
-            self.too_late += 1
-        else:
-            self.late += 1
-
-    def scan_range(self) -> tuple[int, int] | None:
-        if not self._waiting:
-            return None
-        self._waiting.order()
-        first, last = self._waiting[0][0], self._waiting[-1][0]
-        return scan_of(first, self._period), scan_of(last, self._period)
-
-    def take(self, scan: int, closing: bool) -> list[float]:
-        """Return the time, sensor and kind of each event that is now settled, in one list."""
-        period, hysteresis = self._period, self.hysteresis
-        self._closed_until = (scan + 0.5) * period
-        scan -= 0 if closing else self.lateness.wait_at(scan)
-        until = self._taken_until = max(self._taken_until, (scan + 0.5) * period)
-        levels = self._levels
-        for event in self._waiting.take(math.nextafter(until, -math.inf)):
-            time, sensor, kind = event
+    def settle(self, scan: int, closing: bool) -> list[float]:
+        """Return the time, sensor and kind of each event up to the new horizon, in one list."""
+        period, hysteresis, levels = self._period, self.hysteresis, self._levels
+        for event in self.take(scan, closing):
+            time, sensor, kind, _ = event
             if kind > ROSE:
                 hysteresis.queue.add((max(time, self.horizon), sensor, kind))
                 continue
@@ -90,17 +44,18 @@ class Transitions(Tally):
             if self._is_pulse[sensor]:
                 self._take_pulse(time, sensor, kind)
                 continue
-            since, _, value = levels.get(sensor, _NO_ROW)
+            since, _, value, _ = levels.get(sensor, _NO_ROW)
             if time >= since:
                 levels[sensor] = event
                 if kind != value:
                     self._flip(time, sensor, kind)
+        scan = self.taken_scan or 0
         if self._pulses:
-            self._end_pulses(until - period * (2 if closing else 1))
+            self._end_pulses((scan - 0.5 - closing) * period)
         last = math.inf if closing else (scan - hysteresis.lag_at(scan)) * period
         events = [*chain(*hysteresis.queue.take(last))]
         if closing:
-            last = max((scan - 1) * period, *events[-3:-2], _NEVER)
+            last = max((scan - 1) * period, *events[-3:-2], NEVER)
         if last > self.horizon:
             self.horizon = last
         return events
@@ -128,18 +83,10 @@ class Transitions(Tally):
         self.hysteresis.add((time, sensor, kind))
 
     def save(self) -> State:
-        return super().save() | {
-            "waiting": list(self._waiting),
-            "levels": list(self._levels.values()),
-            "pulses": list(self._pulses.items()),
-            "times": [self._first_time, self._closed_until, self._taken_until],
-            "horizon": self.horizon,
-        }
+        levels, pulses = list(self._levels.values()), list(self._pulses.items())
+        return super().save() | {"levels": levels, "pulses": pulses, "first": self._first_time}
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._waiting.restore(state["waiting"])
         self._levels = {event[1]: tuple(event) for event in state["levels"]}
-        self._pulses = dict(state["pulses"])
-        self._first_time, self._closed_until, self._taken_until = state["times"]
-        self.horizon = state["horizon"]
+        self._pulses, self._first_time = dict(state["pulses"]), state["first"]

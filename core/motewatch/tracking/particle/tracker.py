@@ -7,11 +7,11 @@ import numpy as np
 from motewatch.site import Site
 from motewatch.tracking.bits import FIRED, NO_DATA, Bits
 from motewatch.tracking.intake import ON
+from motewatch.tracking.lateness import MAX_WAIT_SCANS, Lateness
 from motewatch.tracking.particle.following import publish, take_scan
 from motewatch.tracking.particle.paper import PaperFilter, draw_candidates
 from motewatch.tracking.particle.sampling import SamplingIntake
 from motewatch.tracking.polyline import layout
-from motewatch.tracking.polyline.lateness import MAX_WAIT_SCANS, Lateness
 from motewatch.tracking.polyline.memory import Memory
 from motewatch.tracking.polyline.shaping import Shapers
 from motewatch.tracking.polyline.tracker import PolylineTracker

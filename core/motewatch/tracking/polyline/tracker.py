@@ -9,7 +9,7 @@ from motewatch.tracking.polyline.evidence import Evidence
 from motewatch.tracking.polyline.memory import Memory
 from motewatch.tracking.polyline.publishing import Publisher
 from motewatch.tracking.polyline.shaping import Shapers
-from motewatch.tracking.scanning import Inbox, ScanningTracker, Stateful
+from motewatch.tracking.scanning import ScanningTracker, Stateful, Waiting
 from motewatch.tracking.tally import Tally
 from motewatch.tracking.updates import Update
 
@@ -25,7 +25,7 @@ class PolylineTracker(ScanningTracker):
     def __init__(
         self,
         site: Site,
-        inbox: Inbox,
+        inbox: Waiting,
         memory: Memory,
         evidence: bool,
         shapers: dict[str, Shapers[Any]],

@@ -2,16 +2,17 @@
 
 from collections import deque
 from operator import itemgetter
+from typing import Any, TypeVar
 
-Event = tuple[float, int, int]  # time, sensor and kind
+_Event = TypeVar("_Event", bound=tuple[Any, ...])  # its time comes first
 
 
-class Timeline(deque[Event]):
+class Timeline(deque[_Event]):
     """Events are sorted only when some came out of order."""
 
     shuffled = False
 
-    def add(self, event: Event) -> None:
+    def add(self, event: _Event) -> None:
         if self and event[0] < self[-1][0]:
             self.shuffled = True
         self.append(event)
@@ -23,7 +24,7 @@ class Timeline(deque[Event]):
             self.clear()
             self.extend(events)
 
-    def take(self, until: float) -> list[Event]:
+    def take(self, until: float) -> list[_Event]:
         """Remove and return the events up to and including this time."""
         if self.shuffled:
             self.order()
@@ -36,7 +37,7 @@ class Timeline(deque[Event]):
             events.append(self.popleft())
         return events
 
-    def restore(self, events: list[Event]) -> None:
+    def restore(self, events: list[Any]) -> None:
         self.clear()
-        self.extend((time, sensor, kind) for time, sensor, kind in events)
+        self.extend(map(tuple, events))  # type: ignore[arg-type]
         self.shuffled = True
