@@ -34,11 +34,24 @@ class Tracker(Protocol):
 
 def check_trackable(site: Site) -> None:
     """Raise `InputError` if the site lacks what its tracker needs. Loads no kernels."""
-    if site.tracker in ("graph", "corridor"):
-        raise InputError(f"the {site.tracker} tracker is not in this version; use mcmcda")
     needs = f"the {site.tracker} tracker needs"
     if site.reports and site.tracker != "mcmcda":
         raise InputError(f"{needs} [sensors]; mcmcda is the tracker for [reports]")
+    if site.tracker == "graph":
+        if not (site.graph and site.graph.edges) and len(site.sensors) > 1:
+            raise InputError(
+                f"{needs} `edges` under [graph]; `motewatch learn` proposes them from a trace"
+            )
+    elif site.tracker == "corridor":
+        if len(site.sensors) < 2:
+            raise InputError(f"{needs} at least two sensors")
+        if unplaced := next((sensor for sensor in site.sensors if sensor.x is None), None):
+            raise InputError(f"{needs} x and y for every sensor; {unplaced.id!r} has no position")
+    else:
+        _check_regions(site, needs)
+
+
+def _check_regions(site: Site, needs: str) -> None:
     for sensor in site.sensors:
         if sensor.polygon and site.tracker != "mcmcda":
             raise InputError(f"{needs} disks, but {sensor.id!r} has a polygon; mcmcda takes both")
