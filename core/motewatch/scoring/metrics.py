@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial.distance import cdist
 
 from motewatch.errors import InputError
+from motewatch.scoring.naming import best_naming, ratio
 from motewatch.scoring.sampling import Samples, ScanGrid, as_path, sample
 
 DEFAULT_CUTOFF_METRES = 5.0
@@ -64,14 +63,14 @@ def score_paths(
     false = len(estimates.scan) - tally.pairs - tally.free_pairs
     lifetimes = np.bincount(estimates.path, minlength=len(found))
     return Score(
-        gospa=_ratio(tally.error_sum + cutoff / 2 * (missed + false), wanted),
-        idf1=_ratio(2 * _best_naming(tally.near), wanted + tally.pairs + false),
+        gospa=ratio(tally.error_sum + cutoff / 2 * (missed + false), wanted),
+        idf1=ratio(2 * best_naming(tally.near), wanted + tally.pairs + false),
         switches=tally.switches,
         false_tracks=int((2 * tally.paired_scans < np.maximum(lifetimes, 1)).sum()),
-        mean_error=_ratio(tally.error_sum, tally.pairs),
+        mean_error=ratio(tally.error_sum, tally.pairs),
         max_error=tally.error_max if tally.pairs else math.nan,
-        missed=_ratio(missed, wanted),
-        false=_ratio(false, wanted),
+        missed=ratio(missed, wanted),
+        false=ratio(false, wanted),
         targets=len(real),
         tracks=len(found),
     )
@@ -115,23 +114,3 @@ class _Tally:
 
 def _named(targets: Samples, tracks: Samples, rows: Any, columns: Any) -> list[tuple[int, int]]:
     return list(zip(targets.path[rows].tolist(), tracks.path[columns].tolist(), strict=True))
-
-
-def _best_naming(near: Counter[tuple[int, int]]) -> int:
-    """Return the most scans in common that a one-to-one naming of tracks can keep."""
-    if not near:
-        return 0
-    targets, tracks = np.array(list(near)).T
-    # Sparse, because a day has thousands of targets and each meets few tracks. The solver must
-    # match every row, so each target gets a spare column, and every weight is raised by one.
-    everyone = np.arange(targets.max() + 1)
-    weights = np.concatenate([np.array(list(near.values())) + 1, np.ones_like(everyone)])
-    rows = np.concatenate([targets, everyone]).astype(np.int32)
-    columns = np.concatenate([tracks, tracks.max() + 1 + everyone]).astype(np.int32)
-    graph = coo_array((weights, (rows, columns))).tocsr()
-    matched = min_weight_full_bipartite_matching(graph, maximize=True)
-    return sum(near[pair] for pair in zip(*(side.tolist() for side in matched), strict=True))
-
-
-def _ratio(amount: float, count: int) -> float:
-    return amount / count if count else math.nan

@@ -1,9 +1,11 @@
-"""Read the truth and track CSV files as paths."""
+"""Read the truth and track CSV files as paths or as events."""
 
 from array import array
 from collections import defaultdict
 from os import PathLike
 from pathlib import Path
+from sys import intern
+from typing import Literal
 
 import numpy as np
 
@@ -21,6 +23,29 @@ def read_truth(path: str | PathLike[str]) -> dict[str, Floats]:
 def read_tracks(path: str | PathLike[str]) -> dict[str, Floats]:
     """Read `time,track,x,y,...`: each track's rows of (time, x, y), by time."""
     return {name: rows[:, :3] for name, rows in _read_paths(Path(path), "track").items()}
+
+
+def holds_events(truth: str | PathLike[str]) -> bool:
+    """Say whether a truth file names sensors in place of positions."""
+    with open_table(Path(truth)) as table:
+        return "sensor" in table.columns and "x" not in table.columns
+
+
+def read_events(
+    path: str | PathLike[str], label: Literal["target", "track"]
+) -> list[tuple[float, str, str]]:
+    """Read rows of (time, `label`, sensor). A track's point between sensors is no event."""
+    events = []
+    with open_table(Path(path)) as table:
+        time_at, name_at, sensor_at = table.require("time", label, "sensor")
+        for cells in table:
+            time = time_in(table, cells[time_at], "time")
+            name, sensor = (intern(plain_text(cells[at])) for at in (name_at, sensor_at))
+            if not name or (label == "target" and not sensor):
+                raise table.error(f"{'sensor' if name else label} is empty")
+            if sensor:
+                events.append((time, name, sensor))
+    return events
 
 
 def _read_paths(path: Path, label: str) -> dict[str, Floats]:

@@ -70,19 +70,19 @@ def learn(
 
 def score(
     truth: Annotated[
-        Path, typer.Argument(metavar="TRUTH", help="CSV of time,target,x,y and optionally scored.")
+        Path, typer.Argument(metavar="TRUTH", help="CSV of time,target and either x,y or sensor.")
     ],
-    tracks: Annotated[Path, typer.Argument(metavar="TRACKS", help="A track CSV file.")],
+    tracks: Annotated[Path, typer.Argument(metavar="TRACKS", help="A track or evidence CSV file.")],
     cutoff: Annotated[
         float, typer.Option(metavar="METRES", help="A track this far from a target is not on it.")
     ] = 5.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON line.")] = False,
 ) -> None:
-    """Measure tracks against the truth: GOSPA, IDF1, identity switches and false tracks."""
-    from motewatch.scoring import read_tracks, read_truth, score_paths
+    """Measure tracks against the truth: GOSPA and IDF1, or links and identity at sensors."""
+    from motewatch.scoring import score_files
     from motewatch_service.cli.score_report import json_line, table
 
-    figures = score_paths(read_truth(truth), read_tracks(tracks), cutoff)
+    figures = score_files(truth, tracks, cutoff)
     print(json_line(figures) if as_json else table(figures, cutoff))
 
 

@@ -1,0 +1,16 @@
+"""Score a track file by the measure that its truth file allows."""
+
+from os import PathLike
+
+from motewatch.scoring.events import EventScore, score_events
+from motewatch.scoring.metrics import DEFAULT_CUTOFF_METRES, Score, score_paths
+from motewatch.scoring.reading import holds_events, read_events, read_tracks, read_truth
+
+
+def score_files(
+    truth: str | PathLike[str], tracks: str | PathLike[str], cutoff: float = DEFAULT_CUTOFF_METRES
+) -> Score | EventScore:
+    """Score events if the truth has `sensor` and no `x`, and positions otherwise."""
+    if holds_events(truth):
+        return score_events(read_events(truth, "target"), read_events(tracks, "track"))
+    return score_paths(read_truth(truth), read_tracks(tracks), cutoff)
