@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from motewatch.simulate.scenario import Scenario
-from motewatch.traces import Detection
+from motewatch.traces import Detection, delivery_time, scan_end
 
 
 def transmit(
@@ -20,3 +20,20 @@ def transmit(
             yield detection._replace(arrival=max(arrival, detection.time))
         else:
             yield detection
+
+
+class Radio:
+    """Holds each packet until the scan in which it arrives."""
+
+    def __init__(self, scenario: Scenario, period: float, random: np.random.Generator) -> None:
+        self._scenario, self._period, self._random = scenario, period, random
+        self._under_way: list[Detection] = []
+
+    def deliver(self, scan: int, sent: Iterable[Detection]) -> list[Detection]:
+        """Send these, and return all that has arrived by the end of the scan, in order."""
+        self._under_way += transmit(sent, self._scenario, self._random)
+        self._under_way.sort(key=delivery_time)
+        end = scan_end(scan, self._period)
+        arrived = [row for row in self._under_way if delivery_time(row) < end]
+        del self._under_way[: len(arrived)]
+        return arrived

@@ -25,3 +25,4 @@ class Scenario:
     stuck: float = 0.0  # share of sensors that always do
     loss: float = 0.0  # share of packets lost
     max_delay_seconds: float = 0.0
+    tags: bool = False  # on a graph, detections say who was there

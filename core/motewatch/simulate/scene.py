@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from motewatch.simulate.radio import transmit
+from motewatch.simulate.radio import Radio
 from motewatch.simulate.relay import Timetable, relay
 from motewatch.simulate.scenario import Scenario
 from motewatch.simulate.sensing import BitSensors, PositionSensor
 from motewatch.simulate.walkers import Crowd
 from motewatch.site import Sensor, Site
-from motewatch.traces import Detection, delivery_time, scan_end
+from motewatch.traces import Detection
 
 
 class TruthPoint(NamedTuple):
@@ -47,13 +47,13 @@ def grid_site(name: str, columns: int, rows: int, spacing: float, **figures: Any
 def simulate(site: Site, scenario: Scenario, seed: int = 0) -> Iterator[SimulatedScan]:
     """Return an endless run of scans from time 0."""
     # Separate streams keep the walks the same when only the sensors or the radio change.
-    walking, sensing, radio = np.random.default_rng(seed).spawn(3)
+    walking, sensing, sending = np.random.default_rng(seed).spawn(3)
     sensors = (
         PositionSensor(site.reports, sensing)
         if site.reports
         else BitSensors(site, scenario, sensing)
     )
-    return _scans(site, scenario, sensors, walking, radio)
+    return _scans(site, scenario, sensors, walking, Radio(scenario, site.period, sending))
 
 
 def _scans(
@@ -61,13 +61,12 @@ def _scans(
     scenario: Scenario,
     sensors: PositionSensor | BitSensors,
     walking: np.random.Generator,
-    radio: np.random.Generator,
+    radio: Radio,
 ) -> Iterator[SimulatedScan]:
     crowd = Crowd(sensors.box, site.targets.max_speed, sensors.pair_gap, scenario, walking)
     plan_walk = partial(crowd.plan_walk, site.period)
     timetable = Timetable(scenario.steady_gap)
     relays = [relay(plan_walk, sensors.core, timetable) for _ in range(scenario.steady_targets)]
-    under_way: list[Detection] = []
     for scan in count():
         time = round(scan * site.period, 6)
         relayed = [walker for steady in relays for walker in next(steady)]
@@ -78,13 +77,8 @@ def _scans(
             start = scan * site.period
             paths = (walker.path_from(start) for walker in walkers)
             sent += sensors.circles.observe(start, start + site.period, paths)
-        under_way += transmit(sent, scenario, radio)
-        under_way.sort(key=delivery_time)
-        end = scan_end(scan, site.period)
-        arrived = [d for d in under_way if delivery_time(d) < end]
-        del under_way[: len(arrived)]
         truth = [
             TruthPoint(time, str(w.id), round(w.x, 3), round(w.y, 3), w.is_in(sensors.core))
             for w in walkers
         ]
-        yield SimulatedScan(time, arrived, truth)
+        yield SimulatedScan(time, radio.deliver(scan, sent), truth)

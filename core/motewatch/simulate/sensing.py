@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from motewatch.errors import InputError
 from motewatch.simulate.crossings import Circles
+from motewatch.simulate.faults import draw_faults
 from motewatch.simulate.scenario import Scenario
 from motewatch.simulate.walkers import Box
 from motewatch.site import Sensor, Site
@@ -50,11 +51,7 @@ class BitSensors:
             self._radius *= random.uniform(0.7, 1.3, count)
             self._p_false *= 0.15 * random.lognormal(0, 0.6, count) * min(site.period, 1)
             self._hold_scans = random.uniform(0, 2.5, count) / site.period
-        order = random.permutation(count)
-        dead, stuck = round(scenario.dead * count), round(scenario.stuck * count)
-        faults = np.array([s.fault for s in sensors], object)
-        faults[order[:dead]], faults[order[dead : dead + stuck]] = "dead", "stuck"
-        self._dead, self._stuck = faults == "dead", faults == "stuck"
+        self._dead, self._stuck = draw_faults(site, scenario, random)
         certain = (self._p_detect == 1) & (self._p_false == 0) & (self._hold == 0)
         working = ~self._dead & ~self._stuck
         self._exact = certain & working & self._level & (self._radius > 0) & (not self._pir)
