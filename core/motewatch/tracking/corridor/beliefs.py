@@ -1,0 +1,125 @@
+"""Belief propagation over the links between open crossings.
+
+Each crossing is false, or has at most one link in and one link out. Its factor weighs each such
+pair by the change of pace. Every link lies in just two factors, as in a bipartite matching,
+where belief propagation is known to come close to the exact marginals.
+"""
+
+from motewatch.tracking.corridor.layout import NONE
+from motewatch.tracking.corridor.motion import (
+    expected_pace,
+    pace_bin,
+    transition,
+    waiting_chance,
+)
+from motewatch.tracking.kernels import Array, Record, inlined, routine
+
+USUAL_GAIN = 0.3
+_SWEEPS = 2
+_NEWS = 0.02  # the change in a link's belief that is worth passing on
+
+
+@inlined
+def start_weight(model: Record, node: Record, way: int, pace: float) -> float:
+    """Return the weight of a track that starts at `node` with this pace."""
+    return 0.0 if node.bound else float(node.birth[way] * model.pace_density[pace_bin(model, pace)])
+
+
+@inlined
+def usual_after(link: Record) -> float:
+    return float(link.usual + USUAL_GAIN * (link.pace - link.usual))
+
+
+@inlined
+def _is_news(old: float, new: float, reply: float) -> bool:
+    # A link's belief is b = m r / (1 + m r); this is |Δb| > ε √(b (1 - b)), near enough.
+    before, after = old * reply, new * reply
+    return (after - before) ** 2 > _NEWS**2 * (before + after) * (1 + before) * (1 + after)
+
+
+@routine
+def _weigh_waiting(model: Record, sensors: Array, links: Array, node: Record) -> None:
+    node.weighed_at = model.now
+    for slot in range(node.in_count):
+        link = links[node.ins[slot]]
+        if link.waiting > 0.01 * link.leaving:
+            link.waiting = waiting_chance(model, sensors, node, link.way, link, False)
+    for way in range(2):
+        if not node.bound and node.waiting[way] * node.birth[way] > 1e-6 * model.side_rate[way]:
+            node.waiting[way] = waiting_chance(model, sensors, node, way, links[0], True)
+
+
+@routine
+def update(model: Record, sensors: Array, nodes: Array, links: Array, index: int) -> None:
+    """Send a node's messages, and mark the neighbours to which they are news."""
+    # With f and b the messages in, T the transition and S the chance of no next crossing so far:
+    #   G_o = w_o (start_o + Σ_i f_i T_io)      H_i = S_i + Σ_o T_io w_o b_o
+    #   Z = false + Σ birth S + Σ_i f_i S_i + Σ_o b_o G_o
+    #   f_o = G_o / (Z - b_o G_o)               b_i = H_i / (Z - f_i H_i)
+    node = nodes[index]
+    node.stale = False
+    if node.weighed_at < model.now:
+        _weigh_waiting(model, sensors, links, node)
+    alone = pending = 0.0
+    for way in range(2):
+        node.supply[way] = 0.0 if node.bound else node.birth[way]
+        pending += node.supply[way] * node.waiting[way]
+    if not node.bound:
+        alone = sensors[node.sensor].false_rate + pending
+    total = alone
+    for slot in range(node.in_count):
+        link = links[node.ins[slot]]
+        link.scratch = link.waiting + link.leaving
+        node.supply[link.way] += link.forward
+        pending += link.forward * link.waiting
+        total += link.forward * link.scratch
+    least = total  # guards the subtractions against rounding
+    for out_slot in range(node.out_count):
+        out = links[node.outs[out_slot]]
+        past = start_weight(model, node, out.way, out.pace)
+        usual, future = past * out.pace, out.weight * out.backward
+        for slot in range(node.in_count):
+            link = links[node.ins[slot]]
+            if link.way == out.way:
+                density = transition(model, link, out.pace, out.spread, out.skips)
+                link.scratch += density * future
+                past += density * link.forward
+                usual += density * link.forward * usual_after(link)
+        if past > 0:
+            out.usual = usual / past
+            out.expected = expected_pace(model, out.pace, out.usual)
+        out.scratch = past * out.weight
+        total += past * future
+    for slot in range(node.out_count):
+        out = links[node.outs[slot]]
+        message = out.scratch / max(total - out.scratch * out.backward, least)
+        if _is_news(out.forward, message, out.backward):
+            nodes[out.target].stale = True
+        out.forward = message
+    if not node.bound:
+        for slot in range(node.in_count):
+            link = links[node.ins[slot]]
+            message = link.scratch / max(total - link.scratch * link.forward, alone)
+            if _is_news(link.backward, message, link.forward):
+                nodes[link.source].stale = True
+            link.backward = message
+    node.total, node.pending = total, pending / total
+    node.supply[0] /= total
+    node.supply[1] /= total
+
+
+@routine
+def propagate(model: Record, sensors: Array, nodes: Array, links: Array) -> None:
+    """Sweep back and forth over the open nodes that have news, or whose wait has grown."""
+    for sweep in range(_SWEEPS):
+        index = model.last
+        while index != NONE and not nodes[index].settled:
+            node = nodes[index]
+            if node.stale or (sweep == 0 and node.pending > 1e-3):
+                update(model, sensors, nodes, links, index)
+            index = node.earlier
+        index = model.first_open
+        while index != NONE:
+            if nodes[index].stale:
+                update(model, sensors, nodes, links, index)
+            index = nodes[index].later
