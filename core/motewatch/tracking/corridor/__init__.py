@@ -1,18 +1,22 @@
 """Tracking along a line of sensors: Geyik and Szymanski's matching, and an adaptive default."""
 
 from motewatch.site import Site
-from motewatch.tracking.interface import Tracker
+from motewatch.tracking.corridor.tracker import CorridorTracker
 
 __all__ = ["load_kernels", "new_tracker"]
 
 
 def load_kernels(site: Site) -> None:
-    if site.corridor.matching == "adaptive":
-        new_tracker(site, seed=0, evidence=False).advance(0.0)
+    new_tracker(site).advance(0.0)
 
 
-def new_tracker(site: Site, *, seed: int = 0, evidence: bool = False) -> Tracker:
+def new_tracker(site: Site, *, seed: int = 0, evidence: bool = False) -> CorridorTracker:
     """Return the form that the site asks for. None of them draws random numbers."""
-    from motewatch.tracking.corridor.adaptive import AdaptiveTracker
+    if site.corridor.matching == "adaptive":
+        from motewatch.tracking.corridor.adaptive.window import Window
 
-    return AdaptiveTracker(site, evidence)
+        return CorridorTracker(site, Window(site), evidence)
+    from motewatch.tracking.corridor.paper.matchers import OfflineMatcher, OnlineMatcher
+
+    form = OnlineMatcher if site.corridor.matching == "sorted" else OfflineMatcher
+    return CorridorTracker(site, form(site), evidence)

@@ -23,6 +23,7 @@ class Crossings(Inbox):
         self._first_time: float | None = None
         self._ahead: list[Event] = []  # of a closed scan, but after the time of its update
         self.flooded = False
+        self.heard_until = NEVER  # silence is evidence up to here: rows may be held back
 
     def until(self, scan: int, time: float, closing: bool) -> list[Event]:
         """Close a scan, and return the events up to its update's `time`."""
@@ -40,6 +41,7 @@ class Crossings(Inbox):
         if held:
             events.sort()
         self._ahead = ahead
+        self.heard_until = time if self.taken_scan == scan else self._end_of_taken()
         self.flooded = len(events) > MAX_CROSSINGS_PER_SCAN
         if self.flooded:
             excess = events[MAX_CROSSINGS_PER_SCAN:]
@@ -47,9 +49,8 @@ class Crossings(Inbox):
             events[MAX_CROSSINGS_PER_SCAN:] = [event for event in excess if event[2] != ROSE]
         return events
 
-    def heard_until(self, time: float) -> float:
-        """Return the time up to which silence is evidence: rows may be held back for late ones."""
-        return min(time, ((self.taken_scan or 0) + 0.5) * self._period)
+    def _end_of_taken(self) -> float:
+        return ((self.taken_scan or 0) + 0.5) * self._period
 
     def _rises(self, time: float, sensor: int, kind: int) -> bool:
         since, before = self._levels[sensor]

@@ -1,28 +1,33 @@
 """Turn changes to tracks into updates, for every form of the corridor tracker."""
 
-from collections.abc import Iterable
 from dataclasses import astuple, dataclass
+from typing import NamedTuple
 
 from motewatch.site import Site
 from motewatch.tracking.inbox import NEVER
 from motewatch.tracking.state import State
 from motewatch.tracking.updates import TrackPoint, TrackState, TrackUpdate
 
-# A track's row: key, state, confidence, counts of kept, added and final points, and its head's
-# x, y, vx, vy and sigma. A point's row: time, sensor, vx and vy.
-TRACK_COLUMNS, POINT_COLUMNS = 11, 4
+TRACK_COLUMNS, POINT_COLUMNS, HEAD_COLUMNS = 6, 4, 6
 TENTATIVE, CONFIRMED, ENDED, WITHDRAWN = range(4)
-NO_HEAD = -1.0  # as a sigma
 
 _CROSSING_SIGMA = 0.1  # metres: a beam says little about the rest of a body
-_NO_EVIDENCE: tuple[tuple[float, str], ...] = ()
 _new = tuple.__new__  # several times faster than calling a named tuple's class
+
+
+class Changes(NamedTuple):
+    """What a scan changed, as rows laid end to end. A key names a track while it is open."""
+
+    tracks: list[float]  # key, state, confidence, and the counts of kept, added and final points
+    points: list[float]  # time, sensor, vx and vy of the added points, track by track
+    heads: list[float]  # key, x, y, vx, vy and sigma of each target that is between sensors
 
 
 @dataclass(slots=True)
 class _Shown:
     id: str
     state: TrackState
+    confidence: float
     end: float  # the time of its last published point
     points: list[TrackPoint]  # its crossings that are not final
 
@@ -37,54 +42,56 @@ class Publisher:
         self._count = 0
         self.moving = False  # some target was between sensors in the last scan
 
-    def publish(
-        self, time: float, tracks: Iterable[list[float]], points: Iterable[list[float]]
-    ) -> list[TrackUpdate]:
-        """Apply the rows of tracks, each of which takes its added points from `points` in turn."""
-        updates, all_shown, places, moving = [], self._shown, self._places, False
-        fresh = []
-        for at, sensor, vx, vy in points:
+    def publish(self, time: float, changes: Changes) -> list[TrackUpdate]:
+        revised = self._revise(changes) if changes.tracks else {}
+        updates, all_shown, row = [], self._shown, iter(changes.heads)
+        for key, x, y, vx, vy, sigma in zip(row, row, row, row, row, row):  # noqa: B905
+            shown, head = all_shown[key], _new(TrackPoint, (time, x, y, vx, vy, sigma, None))
+            shown.end = time
+            if key in revised:
+                name, state, confidence, points, final, new, _, evidence = revised.pop(key)
+                change = name, state, confidence, [*points, head], final, new + 1, None, evidence
+            else:
+                points = [*shown.points, head]
+                change = shown.id, shown.state, shown.confidence, points, 0, 1, None, ()
+            updates.append(_new(TrackUpdate, change))
+        self.moving = bool(updates)
+        updates += revised.values()
+        return updates
+
+    def _revise(self, changes: Changes) -> dict[float, TrackUpdate]:
+        """Return the updates of the tracks whose crossings or state changed, without heads."""
+        fresh, places, row = [], self._places, iter(changes.points)
+        for time, sensor, vx, vy in zip(row, row, row, row):  # noqa: B905
             x, y, name = places[int(sensor)]
-            fresh.append(_new(TrackPoint, (at, x, y, vx, vy, _CROSSING_SIGMA, name)))
-        taken = 0
-        for key, state, confidence, kept, added, final, x, y, vx, vy, sigma in tracks:
-            shown = all_shown.get(key) or self._open(key)
+            fresh.append(_new(TrackPoint, (time, x, y, vx, vy, _CROSSING_SIGMA, name)))
+        revised, taken, row = {}, 0, iter(changes.tracks)
+        for key, state, confidence, kept, added, final in zip(row, row, row, row, row, row):  # noqa: B905
+            shown = self._shown.get(key) or self._open(key)
             if state == WITHDRAWN:
-                updates.append(TrackUpdate(all_shown.pop(key).id, "withdrawn", 0.0))
+                revised[key] = TrackUpdate(self._shown.pop(key).id, "withdrawn", 0.0)
                 continue
             if state == CONFIRMED:
                 shown.state = "confirmed"
             elif state == ENDED:
                 shown.state = "ended"
-                del all_shown[key]
-            crossings, new_count = shown.points, 0
-            if added or kept != len(crossings):
-                crossings = shown.points = (
-                    crossings[: int(kept)] + fresh[taken : taken + int(added)]
-                )
-                taken += int(added)
-                for point in crossings[int(kept) :]:
+                del self._shown[key]
+            points, new_count, final_count = shown.points[: int(kept)], 0, int(final)
+            if added:
+                start, taken = taken, taken + int(added)
+                for point in fresh[start:taken]:
+                    points.append(point)
                     new_count += point[0] > shown.end
-            if sigma == NO_HEAD:
-                line, shown.end = crossings, crossings[-1][0]
-            else:
-                line = [*crossings, _new(TrackPoint, (time, x, y, vx, vy, sigma, None))]
-                shown.end, moving = time, True
-                new_count += 1
-            final_count, evidence = 0, _NO_EVIDENCE
-            if final:
-                final_count = int(final)
-                shown.points = crossings[final_count:]
-                if self._evidence:
-                    evidence = tuple((p.time, p.sensor or "") for p in crossings[:final_count])
-            change = shown.id, shown.state, confidence, line, final_count, new_count, None, evidence
-            updates.append(_new(TrackUpdate, change))
-        self.moving = moving
-        return updates
+            shown.confidence, shown.end = confidence, points[-1][0]
+            shown.points = points[final_count:]
+            evidence = [(p.time, p.sensor) for p in points[:final_count]] if self._evidence else ()
+            change = shown.id, shown.state, confidence, points, final_count, new_count, None
+            revised[key] = _new(TrackUpdate, (*change, evidence))
+        return revised
 
     def _open(self, key: float) -> _Shown:
         self._count += 1
-        shown = self._shown[key] = _Shown(str(self._count), "tentative", NEVER, [])
+        shown = self._shown[key] = _Shown(str(self._count), "tentative", 0.0, NEVER, [])
         return shown
 
     def save(self) -> State:
@@ -94,6 +101,6 @@ class Publisher:
     def restore(self, state: State) -> None:
         self._count, self.moving = state["count"], state["moving"]
         self._shown = {
-            key: _Shown(name, status, end, [TrackPoint(*point) for point in points])
-            for key, name, status, end, points in state["shown"]
+            key: _Shown(name, status, confidence, end, [TrackPoint(*point) for point in points])
+            for key, name, status, confidence, end, points in state["shown"]
         }

@@ -2,7 +2,7 @@
 
 import math
 
-from motewatch.tracking.corridor.layout import BINS, CHANGE_SCALE, PACE_STEP
+from motewatch.tracking.corridor.adaptive.layout import BINS, CHANGE_SCALE, PACE_STEP
 from motewatch.tracking.kernels import Array, Record, inlined, routine
 
 MAX_REACH = 24  # sensors that a link may span

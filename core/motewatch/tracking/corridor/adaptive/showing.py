@@ -2,14 +2,15 @@
 
 import math
 
-from motewatch.tracking.corridor.layout import NONE
-from motewatch.tracking.corridor.motion import is_blind
-from motewatch.tracking.corridor.publishing import CONFIRMED, ENDED, NO_HEAD, TENTATIVE, WITHDRAWN
-from motewatch.tracking.corridor.settling import choose
+from motewatch.tracking.corridor.adaptive.layout import HEADS_AT, NONE, POINTS_AT
+from motewatch.tracking.corridor.adaptive.motion import is_blind
+from motewatch.tracking.corridor.publishing import CONFIRMED, ENDED, TENTATIVE, WITHDRAWN
+from motewatch.tracking.corridor.adaptive.settling import choose
 from motewatch.tracking.kernels import Array, Record, inlined, routine
 
 _CONFIRMING_CROSSINGS = 3
 _CONFIRMING_CHANCE = 0.95
+_ENTRY_ODDS = 10.0  # that a new track came in by an end of the corridor, to confirm it at once
 _LEAST_SIGMA_GAPS = 0.01
 
 
@@ -27,27 +28,32 @@ def choose_all(model: Record, sensors: Array, nodes: Array, links: Array) -> Non
 
 
 @inlined
+def _put(rows: Array, end: int, values: tuple[float, ...]) -> int:
+    for column in range(len(values)):
+        rows[end + column] = values[column]
+    return end + len(values)
+
+
+@inlined
 def _velocity(behind: Record, ahead: Record, speed: float) -> tuple[float, float]:
     scale = speed / abs(ahead.along - behind.along)
     return (ahead.x - behind.x) * scale, (ahead.y - behind.y) * scale
 
 
 @routine
-def _write_point(model: Record, sensors: Array, nodes: Array, node: Record, points: Array) -> None:
+def _write_point(model: Record, sensors: Array, nodes: Array, node: Record, rows: Array) -> None:
     step, speed = 1 - 2 * node.way, node.speed
     behind = node.sensor - step
     if node.entry == NONE:
         behind = node.sensor
         speed = math.exp(-model.mean_pace) if node.next == NONE else nodes[node.next].speed
-    row = model.point_count
-    points[row, 0], points[row, 1] = node.time, node.sensor
-    points[row, 2], points[row, 3] = _velocity(sensors[behind], sensors[behind + step], speed)
-    model.point_count += 1
+    vx, vy = _velocity(sensors[behind], sensors[behind + step], speed)
+    model.points_end = _put(rows, model.points_end, (node.time, float(node.sensor), vx, vy))
 
 
 @routine
 def _write_head(
-    model: Record, sensors: Array, links: Array, node: Record, time: float, tracks: Array, row: int
+    model: Record, sensors: Array, links: Array, node: Record, time: float, key: int, rows: Array
 ) -> bool:
     """Predict where the target that last crossed at `node` is, unless it has gone."""
     step, place = 1 - 2 * node.way, node.sensor
@@ -72,10 +78,10 @@ def _write_head(
         return False
     share = min((walked - start) / (end - start), 1.0)
     speed = abs(ahead.along - behind.along) / (end - start) * math.exp(-pace)
-    tracks[row, 6] = behind.x + share * (ahead.x - behind.x)
-    tracks[row, 7] = behind.y + share * (ahead.y - behind.y)
-    tracks[row, 8], tracks[row, 9] = _velocity(behind, ahead, speed)
-    tracks[row, 10] = _LEAST_SIGMA_GAPS * model.gap + error * walked + max(walked - end, 0.0) / 2
+    x, y = behind.x + share * (ahead.x - behind.x), behind.y + share * (ahead.y - behind.y)
+    vx, vy = _velocity(behind, ahead, speed)
+    sigma = _LEAST_SIGMA_GAPS * model.gap + error * walked + max(walked - end, 0.0) / 2
+    model.heads_end = _put(rows, model.heads_end, (float(key), x, y, vx, vy, sigma))
     return True
 
 
@@ -87,11 +93,9 @@ def _write_track(
     links: Array,
     first: Record,
     time: float,
-    tracks: Array,
-    row: int,
-    points: Array,
-) -> bool:
-    """Write the track whose first point that is not yet final is `first`. Say if it changed."""
+    rows: Array,
+) -> None:
+    """Write the track whose first point that is not yet final is `first`."""
     key = first.serial if first.track == NONE else first.track
     node, opening, before = first, first, NONE
     kept = added = final = 0
@@ -104,7 +108,7 @@ def _write_track(
         if same and not added and (node.shown_neighbour == neighbour or node.track != NONE):
             kept += 1
         else:
-            _write_point(model, sensors, nodes, node, points)
+            _write_point(model, sensors, nodes, node, rows)
             added += 1
         node.shown_track, node.shown_neighbour, node.shown_round = key, neighbour, model.round
         doubt = min(doubt, 0.0 if node.bound else sensors[node.sensor].false_rate / node.total)
@@ -114,18 +118,18 @@ def _write_track(
         if node.settled:
             opening = nodes[node.next]
         before, node = node.serial, nodes[node.next]
-    tracks[row, 10] = NO_HEAD
-    moving = _write_head(model, sensors, links, node, time, tracks, row)
-    changed = moving or first.shown_moving or added + final > 0 or kept != first.shown_count
-    sure = kept + added >= _CONFIRMING_CROSSINGS or (
-        first.birth[first.way] > model.side_rate[first.way] * 10 and doubt < 1 - _CONFIRMING_CHANCE
-    )
-    state = CONFIRMED if sure or final or first.track != NONE else TENTATIVE
-    tracks[row, 0], tracks[row, 1] = key, ENDED if node.settled else state
-    tracks[row, 2], tracks[row, 3], tracks[row, 4], tracks[row, 5] = 1 - doubt, kept, added, final
+    moving = _write_head(model, sensors, links, node, time, key, rows)
+    sure = first.shown_sure or final > 0 or kept + added >= _CONFIRMING_CROSSINGS
+    if not sure and doubt < 1 - _CONFIRMING_CHANCE:
+        sure = first.birth[first.way] > model.side_rate[first.way] * _ENTRY_ODDS
+    stopped = first.shown_moving and not moving
+    if added or final or stopped or kept != first.shown_count or sure != first.shown_sure:
+        state = ENDED if node.settled else CONFIRMED if sure else TENTATIVE
+        row = float(key), float(state), 1 - doubt, float(kept), float(added), float(final)
+        model.tracks_end = _put(rows, model.tracks_end, row)
     first.shown_first = first.track == NONE
-    opening.shown_moving, opening.shown_count = moving, kept + added - final
-    return bool(changed)
+    opening.shown_moving, opening.shown_sure = moving, sure
+    opening.shown_count = kept + added - final
 
 
 @routine
@@ -144,28 +148,21 @@ def _release(model: Record, nodes: Array) -> None:
 
 @routine
 def show(
-    model: Record,
-    sensors: Array,
-    nodes: Array,
-    links: Array,
-    time: float,
-    tracks: Array,
-    points: Array,
-) -> int:
-    """Write a row for each track that changed, and return how many there are."""
+    model: Record, sensors: Array, nodes: Array, links: Array, time: float, rows: Array
+) -> None:
     if model.changed:
         choose_all(model, sensors, nodes, links)
-    model.changed, model.point_count = False, 0
+    model.changed = False
+    model.tracks_end, model.points_end, model.heads_end = 0, POINTS_AT, HEADS_AT
     model.round += 1
-    row, index = 0, model.first
+    index = model.first
     while index != NONE:
         node = nodes[index]
         if node.track != NONE or (node.entry == NONE and node.way != NONE):
-            row += _write_track(model, sensors, nodes, links, node, time, tracks, row, points)
+            _write_track(model, sensors, nodes, links, node, time, rows)
         elif node.shown_first:
-            node.shown_first = False
-            tracks[row, 0], tracks[row, 1] = node.serial, WITHDRAWN
-            row += 1
+            node.shown_first = node.shown_sure = False
+            row = float(node.serial), float(WITHDRAWN), 0.0, 0.0, 0.0, 0.0
+            model.tracks_end = _put(rows, model.tracks_end, row)
         index = node.later
     _release(model, nodes)
-    return row

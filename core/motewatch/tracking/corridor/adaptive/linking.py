@@ -2,9 +2,9 @@
 
 import math
 
-from motewatch.tracking.corridor.beliefs import start_weight, update, usual_after
-from motewatch.tracking.corridor.layout import MAX_LINKS, NONE
-from motewatch.tracking.corridor.motion import (
+from motewatch.tracking.corridor.adaptive.beliefs import start_weight, update, usual_after
+from motewatch.tracking.corridor.adaptive.layout import MAX_LINKS, NONE
+from motewatch.tracking.corridor.adaptive.motion import (
     MAX_REACH,
     expected_pace,
     is_blind,
@@ -180,7 +180,7 @@ def add_crossing(
     node.time, node.sensor, node.serial, node.weighed_at = time, place, model.serial, model.now
     node.in_count = node.out_count = node.shown_count = 0
     node.track = node.shown_track = node.entry = node.next = node.way = NONE
-    node.bound = node.settled = node.shown_first = node.shown_moving = False
+    node.bound = node.settled = node.shown_first = node.shown_moving = node.shown_sure = False
     for slot in range(MAX_LINKS):
         links[index * MAX_LINKS + slot].source = NONE
     for way in range(2):

@@ -6,17 +6,17 @@ Each figure starts from a prior that is worth a few observations, and old observ
 import math
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from motewatch.site import Site
-from motewatch.tracking.corridor.layout import BINS, CHANGE_SCALE, PACE_STEP
+from motewatch.tracking.corridor.adaptive.layout import BINS, CHANGE_SCALE, PACE_STEP
 from motewatch.tracking.kernels import Array, Record
 
 _WARPED = np.linspace(-1, 1, BINS + 1).clip(-0.995, 0.995)
 _CHANGE_EDGES = CHANGE_SCALE * _WARPED / (1 - abs(_WARPED))
 _CHANGE_WIDTHS = np.diff(_CHANGE_EDGES)
 _CHANGES = _CHANGE_EDGES[:-1] + _CHANGE_WIDTHS / 2
-_PACES = (np.arange(BINS) + 0.5) * PACE_STEP  # above the least
+_BINS = np.arange(BINS, dtype=float)
+_PACES = (_BINS + 0.5) * PACE_STEP  # above the least
 
 SPEED_MARGIN = 1.5  # over `max_speed`, for errors of timing over one gap
 _OUTLIER_SHARE = 0.003
@@ -37,13 +37,17 @@ _OUTLYING_CHANGES = _bell(_CHANGES, _CHANGE_WIDTHS, 0.2, 2)
 _PRIOR_PACES = _bell(_PACES - math.log(2 * SPEED_MARGIN), PACE_STEP, 0.5, 5)
 
 
+def _blurred(counts: Array, width: float) -> Array:
+    bell = np.exp(-0.5 * ((_BINS[1:] - BINS / 2) / width) ** 2)
+    return np.convolve(counts, bell / bell.sum(), "same")
+
+
 def _smoothed(counts: Array, prior: Array, prior_count: float) -> Array:
     """Return a kernel estimate of each bin's share, sharper as the counts grow."""
-    total, bins = counts.sum(), np.arange(BINS)
+    total = counts.sum()
     if total >= 2:
-        spread = math.sqrt(np.cov(bins, aweights=counts, ddof=0))
-        width = max(1.5 * spread * total**-0.4, 0.7)
-        counts = gaussian_filter1d(counts, width, mode="constant")
+        spread = math.sqrt(counts @ (_BINS - counts @ _BINS / total) ** 2 / total)
+        counts = _blurred(counts, max(1.5 * spread * total**-0.4, 0.7))
     shares: Array = (counts + prior_count * prior) / (total + prior_count)
     return shares
 
@@ -88,7 +92,7 @@ class Learner:
 
     def _fit_changes(self, model: Record) -> None:
         direct = _smoothed(model["changes"][0], _PRIOR_CHANGES, 20)
-        skipping = _smoothed(model["changes"][1], gaussian_filter1d(direct, 4), 50)
+        skipping = _smoothed(model["changes"][1], _blurred(direct, 4), 50)
         for row, shares in enumerate((direct, skipping)):
             mixed = (1 - _OUTLIER_SHARE) * shares + _OUTLIER_SHARE * _OUTLYING_CHANGES
             model["change_density"][row] = mixed / _CHANGE_WIDTHS

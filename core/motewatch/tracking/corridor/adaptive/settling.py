@@ -2,10 +2,10 @@
 
 import math
 
-from motewatch.tracking.corridor.beliefs import start_weight, update, usual_after
-from motewatch.tracking.corridor.layout import NONE
-from motewatch.tracking.corridor.linking import unlink
-from motewatch.tracking.corridor.motion import (
+from motewatch.tracking.corridor.adaptive.beliefs import start_weight, update, usual_after
+from motewatch.tracking.corridor.adaptive.layout import NONE
+from motewatch.tracking.corridor.adaptive.linking import unlink
+from motewatch.tracking.corridor.adaptive.motion import (
     change_bin,
     is_blind,
     pace_bin,

@@ -5,8 +5,8 @@ pair by the change of pace. Every link lies in just two factors, as in a biparti
 where belief propagation is known to come close to the exact marginals.
 """
 
-from motewatch.tracking.corridor.layout import NONE
-from motewatch.tracking.corridor.motion import (
+from motewatch.tracking.corridor.adaptive.layout import NONE
+from motewatch.tracking.corridor.adaptive.motion import (
     expected_pace,
     pace_bin,
     transition,

@@ -6,11 +6,19 @@ is the logarithm of seconds per metre. A `way` is 0 forward and 1 backward.
 
 import numpy as np
 
+from motewatch.tracking.corridor.crossings import MAX_CROSSINGS_PER_SCAN
+from motewatch.tracking.corridor.publishing import HEAD_COLUMNS, POINT_COLUMNS, TRACK_COLUMNS
 from motewatch.tracking.kernels import fields
 
 NONE = -1
 MAX_LINKS = 12  # into a node, and out of it
 MAX_OPEN_NODES = 16_384
+MAX_NODES = MAX_OPEN_NODES + MAX_CROSSINGS_PER_SCAN
+
+# One array takes the rows of `Changes`: first tracks, then points, then heads.
+POINTS_AT = MAX_NODES * TRACK_COLUMNS
+HEADS_AT = POINTS_AT + MAX_NODES * POINT_COLUMNS
+ROWS_LENGTH = HEADS_AT + MAX_NODES * HEAD_COLUMNS
 
 # Changes of pace are binned on z / (|z| + CHANGE_SCALE), which is finest near zero.
 BINS = 128
@@ -74,6 +82,7 @@ NODE = fields(
     settled=_FLAG,  # and so is `next`
     shown_first=_FLAG,
     shown_moving=_FLAG,
+    shown_sure=_FLAG,
 )
 
 LINK = fields(
@@ -121,6 +130,7 @@ MODEL = fields(
     followed=_REAL,
     seconds=_REAL,
     unlearned=np.int64,  # crossings settled since the last fit
+    fit_after=np.int64,
     # The window
     now=_REAL,
     stepped_at=_REAL,
@@ -133,7 +143,9 @@ MODEL = fields(
     free=_INT,
     used=_INT,
     open_count=_INT,
-    point_count=_INT,
+    tracks_end=_INT,  # of the rows written so far
+    points_end=_INT,
+    heads_end=_INT,
     changed=_FLAG,
     crowded=_FLAG,
     health_changed=_FLAG,

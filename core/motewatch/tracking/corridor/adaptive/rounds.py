@@ -2,11 +2,11 @@
 
 import math
 
-from motewatch.tracking.corridor.beliefs import propagate
-from motewatch.tracking.corridor.layout import MAX_OPEN_NODES, NONE
-from motewatch.tracking.corridor.linking import add_crossing
-from motewatch.tracking.corridor.settling import settle_oldest, settle_ripe
-from motewatch.tracking.corridor.showing import show
+from motewatch.tracking.corridor.adaptive.beliefs import propagate
+from motewatch.tracking.corridor.adaptive.layout import MAX_OPEN_NODES, NONE
+from motewatch.tracking.corridor.adaptive.linking import add_crossing
+from motewatch.tracking.corridor.adaptive.settling import settle_oldest, settle_ripe
+from motewatch.tracking.corridor.adaptive.showing import show
 from motewatch.tracking.inbox import ALL_SENSORS, LINK_DOWN, NEVER, ROSE
 from motewatch.tracking.kernels import Array, Record, kernel, routine
 
@@ -55,14 +55,17 @@ def close_scan(
     heard_until: float,
     time: float,
     closing: bool,
-    tracks: Array,
-    points: Array,
-) -> int:
-    """Take a scan's events (time, sensor and kind, flat), and return the count of track rows."""
+    rows: Array,
+) -> tuple[int, int, int, float, bool, bool]:
+    """Take a scan's events, and write its changes into `rows`.
+
+    Return where the three kinds of row end, the horizon, whether the window overflowed, and
+    whether the model should be fitted.
+    """
     model = models[0]
     model.crowded = False
-    for start in range(0, len(events), 3):
-        at, place, kind = events[start], int(events[start + 1]), int(events[start + 2])
+    for row in range(len(events)):
+        at, place, kind = events[row, 0], int(events[row, 1]), int(events[row, 2])
         if kind != ROSE:
             everywhere = place == ALL_SENSORS
             for index in range(max(place, 0), len(sensors) if everywhere else place + 1):
@@ -82,4 +85,7 @@ def close_scan(
                 settle_oldest(model, sensors, nodes, links)
     else:
         _move_clock(model, sensors, nodes, links, heard_until)
-    return show(model, sensors, nodes, links, time, tracks, points)
+    show(model, sensors, nodes, links, time, rows)
+    should_fit = model.health_changed or model.unlearned >= model.fit_after
+    ends = model.tracks_end, model.points_end, model.heads_end
+    return ends[0], ends[1], ends[2], model.settled_until, model.crowded, should_fit

@@ -1,0 +1,1 @@
+"""The default matching: it learns the traffic, and revises its recent choices."""

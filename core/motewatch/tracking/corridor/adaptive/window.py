@@ -1,0 +1,114 @@
+"""The adaptive matcher: it owns the kernels' memory, and fits their model between scans."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from motewatch.site import Site
+from motewatch.tracking.corridor.crossings import Event
+from motewatch.tracking.corridor.adaptive.layout import (
+    LINK,
+    MAX_LINKS,
+    MAX_NODES,
+    HEADS_AT,
+    POINTS_AT,
+    ROWS_LENGTH,
+    MODEL,
+    NODE,
+    NONE,
+    SENSOR,
+)
+from motewatch.tracking.corridor.adaptive.learning import SPEED_MARGIN, Learner
+from motewatch.tracking.corridor.publishing import Changes
+from motewatch.tracking.corridor.adaptive.rounds import close_scan
+from motewatch.tracking.inbox import NEVER
+from motewatch.tracking.kernels import Array
+from motewatch.tracking.passages import distances_along
+from motewatch.tracking.state import State
+from motewatch.tracking.updates import SensorFault
+
+_FIRST_FIT, _LONGEST_FIT = 24, 2000  # crossings between fits
+_NO_EVENTS = np.zeros((0, 3))
+
+
+def _sensor_records(site: Site) -> Array:
+    sensors = np.zeros(len(site.sensors), SENSOR)
+    sensors["x"] = [sensor.x for sensor in site.sensors]
+    sensors["y"] = [sensor.y for sensor in site.sensors]
+    sensors["faulty"] = [sensor.fault is not None for sensor in site.sensors]
+    sensors["along"], sensors["newest"] = distances_along(site), NONE
+    sensors["down_at"] = sensors["up_at"] = sensors["heard_at"] = NEVER
+    return sensors
+
+
+class Window:
+    """The open crossings, the model that weighs them, and the sensors' health."""
+
+    def __init__(self, site: Site) -> None:
+        self._ids, self._learner = [sensor.id for sensor in site.sensors], Learner(site)
+        self.models, self.sensors = np.zeros(1, MODEL), _sensor_records(site)
+        # The system gives these memory only as they are used.
+        self.nodes, self.links = np.zeros(MAX_NODES, NODE), np.zeros(MAX_NODES * MAX_LINKS, LINK)
+        self.model = model = self.models[0]
+        model["first"] = model["first_open"] = model["last"] = model["free"] = NONE
+        model["now"] = model["stepped_at"] = model["settled_until"] = NEVER
+        model["least_pace"] = -math.log(SPEED_MARGIN * site.targets.max_speed)
+        model["gap"] = np.median(np.diff(self.sensors["along"]))
+        self._learner.fit(model, self.sensors)
+        self._dead = self.sensors["dead"].copy()
+        model["fit_after"] = _FIRST_FIT
+        self._rows = np.zeros(ROWS_LENGTH)
+        self._flat_rows = self._rows.data  # slices of a memoryview are cheaper than an array's
+        self.horizon, self.crowded, self.dropped = NEVER, False, 0
+        self.faults: Sequence[SensorFault] = ()
+
+    def close(self, events: list[Event], heard_until: float, time: float, closing: bool) -> Changes:
+        rows = self._rows
+        tracks, points, heads, self.horizon, self.crowded, should_fit = close_scan(
+            self.models,
+            self.sensors,
+            self.nodes,
+            self.links,
+            np.array(events, float) if events else _NO_EVENTS,
+            heard_until,
+            time,
+            closing,
+            rows,
+        )
+        self.faults = self._learn() if should_fit else ()
+        flat = self._flat_rows
+        return tuple.__new__(
+            Changes,
+            (
+                flat[:tracks].tolist(),
+                flat[POINTS_AT:points].tolist(),
+                flat[HEADS_AT:heads].tolist(),
+            ),
+        )
+
+    def _learn(self) -> list[SensorFault]:
+        """Fit the model, and return the changes in the sensors' health."""
+        model = self.model
+        self._learner.fit(model, self.sensors)
+        model["fit_after"] = min(model["fit_after"] * 3 // 2, _LONGEST_FIT)
+        before, self._dead = self._dead, self.sensors["dead"].copy()
+        model["health_changed"] = False
+        return [
+            SensorFault(self._ids[index], "dead" if self._dead[index] else None)
+            for index in np.flatnonzero(before != self._dead)
+        ]
+
+    def _used(self) -> dict[str, Array]:
+        used = self.model["used"]
+        return {"nodes": self.nodes[:used], "links": self.links[: used * MAX_LINKS]}
+
+    def save(self) -> State:
+        fixed = {"model": self.models, "sensors": self.sensors}
+        return fixed | self._used()
+
+    def restore(self, state: State) -> None:
+        self.models[:], self.sensors[:] = state["model"], state["sensors"]
+        for name, array in self._used().items():
+            array[:] = state[name]
+        self._dead = self.sensors["dead"].copy()

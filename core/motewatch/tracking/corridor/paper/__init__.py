@@ -1,0 +1,1 @@
+"""Geyik and Szymanski, "Multi-Target Tracking and Identification by a Vector of Sensors"."""
