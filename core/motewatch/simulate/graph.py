@@ -42,9 +42,9 @@ def simulate_graph(site: Site, scenario: Scenario, seed: int = 0) -> Iterator[Ev
     radio = Radio(scenario, site.period, sending)
     for scan in count():
         time = round(scan * site.period, 6)
-        sent = sensors.observe(time, walk.presences())
+        radio.send(sensors.observe(time, walk.presences()))
         truth = [TruthEvent(time, p.name, site.sensors[p.node].id) for p in walk.people]
-        yield EventScan(time, radio.deliver(scan, sent), truth)
+        yield EventScan(time, radio.deliver(scan), truth)
         walk.step()
 
 

@@ -29,9 +29,14 @@ class Radio:
         self._scenario, self._period, self._random = scenario, period, random
         self._under_way: list[Detection] = []
 
-    def deliver(self, scan: int, sent: Iterable[Detection]) -> list[Detection]:
-        """Send these, and return all that has arrived by the end of the scan, in order."""
-        self._under_way += transmit(sent, self._scenario, self._random)
+    def send(self, detections: Iterable[Detection]) -> list[Detection]:
+        """Return those that will get through."""
+        passing = list(transmit(detections, self._scenario, self._random))
+        self._under_way += passing
+        return passing
+
+    def deliver(self, scan: int) -> list[Detection]:
+        """Return all that has arrived by the end of the scan, in order."""
         self._under_way.sort(key=delivery_time)
         end = scan_end(scan, self._period)
         arrived = [row for row in self._under_way if delivery_time(row) < end]

@@ -26,3 +26,4 @@ class Scenario:
     loss: float = 0.0  # share of packets lost
     max_delay_seconds: float = 0.0
     tags: bool = False  # on a graph, detections say who was there
+    backward: float = 0.5  # in a corridor, the share that enters at the last sensor

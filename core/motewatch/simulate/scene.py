@@ -77,8 +77,9 @@ def _scans(
             start = scan * site.period
             paths = (walker.path_from(start) for walker in walkers)
             sent += sensors.circles.observe(start, start + site.period, paths)
+        radio.send(sent)
         truth = [
             TruthPoint(time, str(w.id), round(w.x, 3), round(w.y, 3), w.is_in(sensors.core))
             for w in walkers
         ]
-        yield SimulatedScan(time, radio.deliver(scan, sent), truth)
+        yield SimulatedScan(time, radio.deliver(scan), truth)

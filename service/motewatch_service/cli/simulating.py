@@ -35,7 +35,7 @@ def simulate(
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the trace here.")
     ] = None,
     truth: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write time,target,x,y,scored here.")
+        Path | None, typer.Option(metavar="FILE", help="Write where the targets were here.")
     ] = None,
     pty: Annotated[
         bool, typer.Option("--pty", help="Play a base station on a pseudo-terminal, in real time.")
@@ -48,7 +48,9 @@ def simulate(
         _amount("SECONDS", 1e9, f"{DEFAULT_SECONDS:g} by default, and endless with --pty."),
     ] = None,
     seed: Annotated[int, _amount("N", 2**63 - 1, "The same seed gives the same scene.")] = 0,
-    targets: Annotated[float, _amount("N", 1e5, "The mean number present.")] = 3.0,
+    targets: Annotated[
+        float | None, _amount("N", 1e5, "The mean number present: 3, or a graph site's count.")
+    ] = None,
     initial_targets: Annotated[int, _amount("N", 100_000, "Under way at the start.")] = 0,
     motion: Annotated[
         Motion,
@@ -67,6 +69,13 @@ def simulate(
     stuck: Annotated[float, _amount("SHARE", 1, "Sensors that always report.")] = 0.0,
     loss: Annotated[float, _amount("SHARE", 1, "Packets that are lost.")] = 0.0,
     max_delay: Annotated[float, _amount("SECONDS", 3600, "The longest a packet takes.")] = 0.0,
+    tags: Annotated[
+        bool,
+        typer.Option("--tags", help="On a graph, everyone wears a tag.", rich_help_panel=_SCENE),
+    ] = False,
+    backward: Annotated[
+        float, _amount("SHARE", 1, "In a corridor, arrivals at the last sensor.")
+    ] = 0.5,
 ) -> None:
     """Make a trace with its truth, or play a base station so that no hardware is needed."""
     from motewatch.simulate import Scenario
@@ -76,8 +85,9 @@ def simulate(
         raise InputError("give either -o FILE, perhaps with --truth FILE, or --pty")
     if trace and not pty:
         raise InputError("--trace needs --pty")
+    if tags and pty:
+        raise InputError("--tags cannot be played with --pty: the stock message has no tag")
     scenario = Scenario(
-        targets=targets,
         initial_targets=initial_targets,
         motion=motion.value,
         pairs=pairs,
@@ -87,11 +97,14 @@ def simulate(
         stuck=stuck,
         loss=loss,
         max_delay_seconds=max_delay,
+        tags=tags,
+        backward=backward,
     )
+    scene = simulate_job.Scene(scenario, targets, seed)
     if output:
         seconds = DEFAULT_SECONDS if duration is None else duration
-        simulate_job.write_files(site, scenario, seed, seconds, output, truth)
-    elif trace and (scenario != Scenario() or seed or duration is not None):
+        simulate_job.write_files(site, scene, seconds, output, truth)
+    elif trace and (scene != (Scenario(), None, 0) or duration is not None):
         raise InputError("--trace is played as it is, so it takes none of the scene's options")
     else:
-        simulate_job.play_station(site, scenario, seed, duration, trace)
+        simulate_job.play_station(site, scene, duration, trace)
