@@ -67,10 +67,15 @@ class MapPage:
 
     def painted(self, layer: str, least_alpha: int = 40) -> np.ndarray:
         """Return the position in metres of every pixel that a layer has painted."""
+        pixels = self.painted_pixels(layer, least_alpha)
+        origin, scale = self._frame()
+        return origin + scale * pixels
+
+    def painted_pixels(self, layer: str, least_alpha: int = 40) -> np.ndarray:
+        """Return the same in the page's pixels, for a map that has no metres."""
         canvases = self.page.locator(f"canvas.{layer}")
         pixels = np.array(canvases.evaluate_all(_PAINTED_PIXELS, least_alpha).split(), float)
-        origin, scale = self._frame()
-        return origin + scale * pixels.reshape(-1, 2)
+        return pixels.reshape(-1, 2)
 
     def point_at(self, x: float, y: float) -> None:
         origin, scale = self._frame()

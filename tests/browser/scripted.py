@@ -4,6 +4,7 @@ from pathlib import Path
 
 import motewatch_service
 from browser.driving import MapPage
+from motewatch import TrackPoint
 from motewatch_service.api import messages
 
 STATIC = Path(motewatch_service.__file__).parent / "api" / "static"
@@ -33,12 +34,28 @@ def change(name, path, *, end, state="confirmed", final_count=0, sigma=1.0, step
     )
 
 
+def visits(name, sensors, *, end):
+    """Return a change to a track on a graph, with a point a scan, and none for a None."""
+    points = [
+        TrackPoint(time, sensor=sensor)._asdict()
+        for time, sensor in enumerate(sensors, end + 1 - len(sensors))
+        if sensor
+    ]
+    fields = {"state": "confirmed", "confidence": 1, "final_count": len(points)}
+    return messages.TrackChange(id=name, points=points, merged_into=None, **fields)
+
+
 class ScriptedService:
-    def __init__(self, tab: MapPage, sensors=(), bounds=(0, 0, 40, 40)) -> None:
+    def __init__(self, tab: MapPage, sensors=(), bounds=(0, 0, 40, 40), **site) -> None:
         assert (STATIC / "index.html").exists(), "the map is not built; run `make map`"
         self.tab, self.socket, self.advice = tab, None, []
         self.site = messages.SiteDescription(
-            name="yard", tracker="mcmcda", period=1, run="live", bounds=bounds, sensors=sensors
+            name="yard",
+            period=1,
+            run="live",
+            bounds=bounds,
+            sensors=sensors,
+            **{"tracker": "mcmcda"} | site,
         )
         self.source = messages.Source(
             name="serial@/dev/ttyUSB0:telosb",

@@ -1,4 +1,5 @@
 import csv
+import sys
 from itertools import islice
 
 import pytest
@@ -6,6 +7,7 @@ import pytest
 from motewatch import load_site
 from motewatch.simulate import Scenario, TruthPoint, simulate
 from motewatch.traces import write_trace
+from motewatch_service.cli import main
 
 
 @pytest.fixture
@@ -24,3 +26,16 @@ def folder(tmp_path, monkeypatch):
     with (tmp_path / "truth.csv").open("w", newline="") as file:
         csv.writer(file).writerows([TruthPoint._fields, *(p for s in scans for p in s.truth)])
     return tmp_path
+
+
+@pytest.fixture
+def run(folder, monkeypatch, capsys):
+    def run(line, status=0):
+        monkeypatch.setattr(sys, "argv", ["motewatch", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = capsys.readouterr()
+        assert (stop.value.code or 0) == status, printed.err
+        return printed
+
+    return run

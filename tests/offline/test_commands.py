@@ -4,7 +4,6 @@ import csv
 import json
 import os
 import subprocess
-import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,22 +15,9 @@ import motewatch
 from motewatch import TrackPoint, TrackUpdate, Update
 from motewatch.tracking import Counts
 from motewatch.tracking.learning import learn_sensors
-from motewatch_service.cli import main, track_job
+from motewatch_service.cli import track_job
 
 TRACK = "track site.toml trace.csv"
-
-
-@pytest.fixture
-def run(folder, monkeypatch, capsys):
-    def run(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["motewatch", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        printed = capsys.readouterr()
-        assert (stop.value.code or 0) == status, printed.err
-        return printed
-
-    return run
 
 
 def rows_of(name):

@@ -16,6 +16,7 @@ def site(request):
     return load_site(example_folder(request.param) / "site.toml")
 
 
+@pytest.mark.parametrize("site", sorted({*example_names()} - {"graph", "corridor"}), indirect=True)
 def test_two_people_are_walking_on_the_site_in_every_scan(site):
     for before, after in pairwise(islice(demo_scans(site), 3600)):
         places = {point.target: (point.x, point.y) for point in before.truth if point.scored}

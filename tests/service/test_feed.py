@@ -4,7 +4,8 @@ import json
 
 import pytest
 
-from motewatch import TrackPoint, TrackUpdate, Update
+from motewatch import Site, TrackPoint, TrackUpdate, Update
+from motewatch.simulate.corridor import corridor_site
 from motewatch_service.api import feed as feed_module
 from motewatch_service.api.feed import MAX_KEPT_SCANS, Feed
 from motewatch_service.api.messages import RunStatus
@@ -31,7 +32,7 @@ def status() -> RunStatus:
 
 @pytest.fixture
 def feed() -> Feed:
-    return Feed("history", "live", 1, RunProgress())
+    return Feed(Site(name="yard"), "history", "live", 1, RunProgress())
 
 
 def walk(feed: Feed, scans: int) -> None:
@@ -84,3 +85,19 @@ def test_a_client_too_far_behind_gets_a_snapshot(feed, monkeypatch):
 def test_a_cursor_from_elsewhere_gets_a_snapshot(feed, cursor):
     walk(feed, 3)
     assert [message["type"] for message in drain(feed, cursor)] == ["snapshot"]
+
+
+def test_a_passage_is_measured_from_its_entry_however_long_the_corridor():
+    beams = TRAIL_POINTS + 21
+    feed = Feed(corridor_site("road", beams, 10 * (beams - 1)), "history", "live", 1, RunProgress())
+    for n in range(beams):
+        points = [
+            TrackPoint(2 * n, 10 * n, 0, sensor=str(n + 1)),
+            TrackPoint(2 * n + 1, 10 * n + 5, 0),
+        ]
+        change = TrackUpdate("1", "confirmed", 1, points, 1)
+        feed.extend(RunProgress(scans=n + 1), [Scan(Update(2 * n + 1, [change]))])
+    for place in (None, beams - 1):
+        passage = json.loads(feed.after(place, status)[0])["tracks"][0]["passage"]
+        assert (passage["direction"], passage["speed"]) == ("forward", 5)
+        assert passage["travel_time"] == 2 * (beams - 1)

@@ -54,7 +54,7 @@ class Rig:
         self.redis, self.database, self.run = redis, database, run
         self.keys = RunKeys(SITE.name, run)
         self.ledger = Ledger(redis, self.keys)
-        self.feed = Feed(database.id, run, 1, RunProgress())
+        self.feed = Feed(SITE, database.id, run, 1, RunProgress())
         if run != LIVE:
             Replays(redis, SITE.name).add(run)
             redis.persist(self.keys.key("alive:sender"))

@@ -1,13 +1,14 @@
 // What is known of a site right now, put together from feed messages. No drawing, and no clock.
-import type { FeedMessage, Point, RunStatus, SiteDescription, TrackChange } from "./messages";
+import { Chart, type Place } from "./chart";
+import type { FeedMessage, Passage, RunStatus, SiteDescription, TrackChange } from "./messages";
 
 export const COLOUR_COUNT = 6;
 export const MAX_TRAIL_POINTS = 600;
 const MAX_ENDED_TRACKS = 200;
-const TRAIL_SECONDS = 120;
+/** Where all targets share a few ways, long trails would hide each other. */
+const TRAIL_SECONDS = { field: 120, graph: 15, corridor: 5 };
+const TRAIL_SCANS = { field: 30, graph: 8, corridor: 3 };
 const LINGER_SECONDS = 30;
-
-export type Place = Point & { x: number; y: number };
 
 /** `lost`: confirmed, but not seen in the latest scan; a revision may yet bring it back. */
 export type Phase = "present" | "tentative" | "lost" | "ended";
@@ -22,9 +23,11 @@ export interface Track {
   /** An index among the track colours. Tentative tracks have none. */
   colour: number | null;
   endedAt: number | null;
+  passage: Passage | null;
 }
 
 export class Scene {
+  readonly chart: Chart;
   readonly tracks = new Map<string, Track>();
   /** The time of the latest scan. */
   time: number | null = null;
@@ -39,6 +42,7 @@ export class Scene {
   paceMs: number;
 
   constructor(readonly site: SiteDescription) {
+    this.chart = new Chart(site);
     this.paceMs = site.period * 1000;
   }
 
@@ -49,7 +53,8 @@ export class Scene {
 
   /** How far back a trail reaches from its newest point. */
   get trailSeconds(): number {
-    return Math.max(TRAIL_SECONDS, 30 * this.site.period);
+    const { kind } = this.chart;
+    return Math.max(TRAIL_SECONDS[kind], TRAIL_SCANS[kind] * this.site.period);
   }
 
   apply(message: FeedMessage, nowMs: number): void {
@@ -74,7 +79,8 @@ export class Scene {
 
   phase(track: Track): Phase {
     if (track.state === "ended" || track.state === "tentative") return track.state;
-    return this.isCurrent(track) ? "present" : "lost";
+    if (this.isCurrent(track)) return "present";
+    return track.passage && this.chart.isEnd(track.passage.exit_sensor) ? "ended" : "lost";
   }
 
   /** Whether the track has a point in the latest scan. */
@@ -89,17 +95,16 @@ export class Scene {
   }
 
   private change(change: TrackChange): void {
-    const { id, state, confidence } = change;
+    const { id, state, confidence, passage } = change;
     if (state === "merged" || state === "withdrawn") {
       this.tracks.delete(id);
       return;
     }
     const known = this.tracks.get(id);
-    const final = [
-      ...(known?.points.slice(0, known.finalCount) ?? []),
-      ...change.points.slice(0, change.final_count).filter(isPlace),
-    ];
-    const points = [...final, ...change.points.slice(change.final_count).filter(isPlace)];
+    const final = known?.points.slice(0, known.finalCount) ?? [];
+    final.push(...this.chart.placesOf(change.points.slice(0, change.final_count), final.at(-1)));
+    const rest = this.chart.placesOf(change.points.slice(change.final_count), final.at(-1));
+    const points = [...final, ...rest];
     const oldest = (points.at(-1)?.time ?? 0) - this.trailSeconds;
     // The stretch on which the trail starts needs its older end, however long ago that was.
     const stale = final.filter((point) => point.time <= oldest).length - 1;
@@ -108,6 +113,7 @@ export class Scene {
       id,
       state,
       confidence,
+      passage,
       points: points.slice(cut),
       finalCount: Math.max(0, final.length - cut),
       colour: known?.colour ?? (state === "tentative" ? null : this.rarestColour()),
@@ -134,8 +140,4 @@ export class Scene {
       if (rank >= MAX_ENDED_TRACKS || age > this.lingerSeconds) this.tracks.delete(track.id);
     });
   }
-}
-
-function isPlace(point: Point): point is Place {
-  return point.x !== null && point.y !== null;
 }

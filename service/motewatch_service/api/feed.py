@@ -12,9 +12,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from motewatch.tracking import TrackUpdate, Update
+from motewatch.site import Site
+from motewatch.tracking import TrackPoint, TrackUpdate, Update
+from motewatch.tracking.passages import passage_of
 from motewatch_service.api.messages import FeedSnapshot, FeedUpdate, RunStatus
-from motewatch_service.history.archiver import TRAIL_POINTS
+from motewatch_service.history.archiver import trail_points
 from motewatch_service.history.runs import RunProgress
 from motewatch_service.history.tracks import OPEN_STATES
 from motewatch_service.streams.results import Scan
@@ -23,11 +25,17 @@ MAX_KEPT_SCANS = 600
 MAX_KEPT_ITEMS = 150_000  # points, sensors and reports
 
 
-def _fields(scan: Scan) -> dict[str, Any]:
-    update = scan.update
+def _fields(site: Site, scan: Scan, ends: Sequence[Sequence[TrackPoint]]) -> dict[str, Any]:
+    """In a corridor, `ends` has the outer points of each changed track, to make its passage of."""
+    tracks: Sequence[object] = scan.update.tracks
+    if site.tracker == "corridor":
+        tracks = [
+            change._asdict() | {"passage": passage_of(site, points)}
+            for change, points in zip(scan.update.tracks, ends, strict=True)
+        ]
     return {
-        "tracks": update.tracks,
-        "degraded": update.degraded,
+        "tracks": tracks,
+        "degraded": scan.update.degraded,
         "fired": scan.fired,
         "reports": scan.reports,
     }
@@ -35,7 +43,9 @@ def _fields(scan: Scan) -> dict[str, Any]:
 
 @dataclass
 class _Kept:
+    site: Site
     scan: Scan
+    ends: Sequence[Sequence[TrackPoint]]
     run: str
     cursor: str
 
@@ -47,15 +57,17 @@ class _Kept:
     @cached_property
     def text(self) -> str:
         """Made once for all clients, and never if there are none."""
-        time, fields = self.scan.update.time, _fields(self.scan)
+        time, fields = self.scan.update.time, _fields(self.site, self.scan, self.ends)
         return FeedUpdate(run=self.run, cursor=self.cursor, time=time, **fields).model_dump_json()
 
 
 class Feed:
     """A place in the feed is the number of scans that the run has had."""
 
-    def __init__(self, history_id: str, run: str, run_key: int, progress: RunProgress) -> None:
-        self.run, self.progress = run, progress
+    def __init__(
+        self, site: Site, history_id: str, run: str, run_key: int, progress: RunProgress
+    ) -> None:
+        self._site, self.run, self.progress = site, run, progress
         # A cursor from another history or run must never pass for a place in this one.
         self._prefix = f"{history_id}-{run_key}-"
         self._lock = threading.Lock()
@@ -74,9 +86,11 @@ class Feed:
     def extend(self, progress: RunProgress, scans: Sequence[Scan]) -> None:
         with self._lock:
             for place, scan in enumerate(scans, self.progress.scans + 1):
-                for change in scan.update.tracks:
-                    self._apply(change)
-                self._kept.append(kept := _Kept(scan, self.run, f"{self._prefix}{place}"))
+                whole = [self._apply(change) for change in scan.update.tracks]
+                # The latest crossing is the last point, or the one before a head.
+                ends = [(*p[:1], *p[-2:]) for p in whole if self._site.tracker == "corridor"]
+                kept = _Kept(self._site, scan, ends, self.run, f"{self._prefix}{place}")
+                self._kept.append(kept)
                 self._kept_items += kept.items
             while len(self._kept) > MAX_KEPT_SCANS or (
                 self._kept_items > MAX_KEPT_ITEMS and len(self._kept) > 1
@@ -114,23 +128,25 @@ class Feed:
                 latest = self._kept[-1].scan if self._kept else Scan(Update(0))
         if place is not None:
             return kept.text, place + 1
+        scan = latest._replace(update=Update(0, tracks, progress.degraded))
         snapshot = FeedSnapshot(
             run=self.run,
             cursor=f"{self._prefix}{progress.scans}",
             time=progress.time,
             status=status(),
-            **_fields(latest._replace(update=Update(0, tracks, progress.degraded))),
+            **_fields(self._site, scan, [track.points for track in tracks]),
         )
         return snapshot.model_dump_json(), progress.scans
 
-    def _apply(self, change: TrackUpdate) -> None:
-        if change.state not in OPEN_STATES:
-            self._tracks.pop(change.id, None)
-            return
+    def _apply(self, change: TrackUpdate) -> list[TrackPoint]:
+        """Return all the points that are held of the changed track."""
         known = self._tracks.get(change.id)
         points = [*(known.points[: known.final_count] if known else ()), *change.points]
         final_count = change.final_count + (known.final_count if known else 0)
-        excess = max(0, final_count - TRAIL_POINTS)
+        excess = max(0, final_count - trail_points(self._site))
         self._tracks[change.id] = change._replace(
             points=points[excess:], final_count=final_count - excess
         )
+        if change.state not in OPEN_STATES:
+            del self._tracks[change.id]
+        return points

@@ -55,13 +55,18 @@ class SiteDescription(SiteSummary):
     bounds: tuple[float, float, float, float] | None
     """[x0, y0, x1, y1] around all that the site can sense, if that is known."""
     sensors: list[SensorDescription]
-    """Empty for a site of position reports."""
+    """Empty for a site of position reports. A corridor runs through them in this order."""
+    edges: list[tuple[str, str, bool]] = []
+    """[from, to, one_way] for each edge, if the tracker is `graph`."""
+    layout: list[tuple[float, float]] | None = None
+    """Where to draw each of `sensors`, on a graph where some have no position. Not metres."""
 
 
 class Point(Message):
     """Where a target was. A field is null where the tracker has no value for it.
 
     The points of `occam` and `particle` are vertices, joined at constant velocity.
+    Those of `graph` and `corridor` name a `sensor`, but for a corridor's head between two.
     """
 
     time: float
@@ -74,6 +79,21 @@ class Point(Message):
     sensor: str | None
 
 
+class Passage(Message):
+    """A track along a corridor, from its first crossing to its latest."""
+
+    direction: Literal["forward", "backward"]
+    """`forward` is the order of the site's sensors."""
+    entry_sensor: str
+    exit_sensor: str
+    entry_time: float
+    exit_time: float
+    distance: float
+    """Along the corridor."""
+    speed: float
+    travel_time: float
+
+
 class TrackSummary(Message):
     id: str
     state: TrackState
@@ -83,6 +103,8 @@ class TrackSummary(Message):
     start: float | None
     end: float | None
     """The time of the latest point."""
+    passage: Passage | None = None
+    """In a corridor, once the track has crossed two sensors."""
 
 
 class Track(TrackSummary):
@@ -235,6 +257,8 @@ class TrackChange(Message):
     points: list[Point]
     final_count: int
     merged_into: str | None
+    passage: Passage | None = None
+    """In a corridor, the whole passage so far."""
 
 
 class Scan(Message):

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import islice
 from typing import Annotated, Any, TypeVar
 
@@ -9,6 +10,7 @@ from fastapi import APIRouter, Body, Query, Request, Response
 from redis import RedisError
 
 from motewatch.traces import Detection
+from motewatch.tracking.passages import passage_of
 from motewatch_gateway.stream import LIVE
 from motewatch_service.api import exports, messages
 from motewatch_service.api.requests import (
@@ -33,6 +35,7 @@ from motewatch_service.history.tracks import (
     final_points,
     find_track,
     find_tracks,
+    outer_points,
     targets_at,
     targets_between_vertices,
 )
@@ -70,12 +73,19 @@ def list_tracks(
 ) -> messages.TrackList | Response:
     """Tracks that overlap a time range and pass through a box. `csv` gives all of their points."""
     run = run_of(service, query.run)
-    wanted = query.wanted()._replace(polylines=has_polylines(service.site))
+    wanted = query.wanted()._replace(polylines=has_polylines(service.site), course=service.course)
     if query.format == "csv":
         return exports.tracks_csv(service.database, run.key, wanted)
     with service.database.reading() as connection:
         found = find_tracks(connection, run.key, wanted, query.after_key(), query.limit + 1)
-    return messages.TrackList(run=run.name, **_page(found, query.limit, lambda track: track.key))
+        page = _page(found, query.limit, lambda track: track.key)
+        if service.course:
+            ends = outer_points(connection, page["items"])
+            page["items"] = [
+                vars(track) | {"passage": passage_of(service.site, ends[track.key])}
+                for track in page["items"]
+            ]
+    return messages.TrackList(run=run.name, **page)
 
 
 @router.get("/{site}/tracks/{id:path}")
@@ -85,7 +95,9 @@ def get_track(service: SiteInPath, id: str, query: Annotated[RunQuery, Query()])
         if (track := find_track(connection, run.key, id)) is None:
             raise refusal("id", f"run {run.name} has no track {id[:80]!r}", 404)
         points = [*final_points(connection, track), *track.tail]
-    return messages.Track.model_validate(vars(track) | {"run": run.name, "points": points})
+    passage = passage_of(service.site, points) if service.course else None
+    whole = {"run": run.name, "points": points, "passage": passage}
+    return messages.Track.model_validate(vars(track) | whole)
 
 
 @router.get("/{site}/snapshot")
@@ -95,7 +107,8 @@ def get_snapshot(
     """Every confirmed target at one moment, as it is now believed to have been."""
     run, after = run_of(service, query.run), query.after_key()
     at = run.progress.time if query.at is None else query.at
-    find = targets_between_vertices if has_polylines(service.site) else targets_at
+    between = partial(targets_between_vertices, course=service.course)
+    find = between if has_polylines(service.site) else targets_at
     found = []
     if at is not None:
         with service.database.reading() as connection:

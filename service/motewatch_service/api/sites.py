@@ -11,10 +11,12 @@ from motewatch.site import Site
 from motewatch_gateway.connection import Patience
 from motewatch_gateway.stream import LIVE
 from motewatch_service.api import messages
+from motewatch_service.api.description import describe
 from motewatch_service.api.feed import Feed
 from motewatch_service.api.ingest import HttpSource
 from motewatch_service.api.startup import Startup
 from motewatch_service.history.archiver import Archiver
+from motewatch_service.history.course import Course
 from motewatch_service.history.database import Database
 from motewatch_service.history.runs import Run, find_or_add_run, find_run, list_replays
 from motewatch_service.streams.replays import Replays
@@ -40,10 +42,11 @@ class SiteService:
 
     @cached_property
     def description(self) -> messages.SiteDescription:
-        sensors = list(map(messages.SensorDescription.model_validate, self.site.sensors))
-        return messages.SiteDescription(
-            **dict(self.summary), bounds=_bounds(self.site), sensors=sensors
-        )
+        return describe(self.site, self.summary)
+
+    @cached_property
+    def course(self) -> Course | None:
+        return Course(self.site) if self.site.tracker == "corridor" else None
 
     def archive(self, stop: Event) -> None:
         """Follow the live run and every replay until `stop` is set."""
@@ -123,7 +126,7 @@ class SiteService:
             return find_or_add_run(connection, self.site.name, name)
 
     def _new_feed(self, run: Run) -> Feed:
-        return Feed(self.database.id, run.name, run.key, run.progress)
+        return Feed(self.site, self.database.id, run.name, run.key, run.progress)
 
     def _live_sightings(self) -> Mapping[str, Sighting] | None:
         live = self._archivers.get(LIVE)
@@ -147,18 +150,3 @@ def health_of(services: Sequence[SiteService]) -> messages.Health:
         problems=failing + warnings,
         runs=runs,
     )
-
-
-def _bounds(site: Site) -> tuple[float, float, float, float] | None:
-    if site.reports:
-        return site.reports.bounds
-    corners: list[tuple[float, float]] = []
-    for sensor in site.sensors:
-        corners += sensor.polygon or ()
-        if sensor.x is not None and sensor.y is not None:
-            reach = 0 if sensor.polygon else sensor.radius or 0
-            corners += (sensor.x - reach, sensor.y - reach), (sensor.x + reach, sensor.y + reach)
-    if not corners:
-        return None
-    xs, ys = zip(*corners, strict=True)
-    return min(xs), min(ys), max(xs), max(ys)

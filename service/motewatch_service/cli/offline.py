@@ -29,6 +29,10 @@ def track(
         Path | None,
         typer.Option(metavar="FILE", help="Write time,sensor,track for each detection explained."),
     ] = None,
+    passages: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="In a corridor, write each track's direction and speed."),
+    ] = None,
     tracker: Annotated[
         str | None, typer.Option(metavar="NAME", help="Use this tracker, not the site file's.")
     ] = None,
@@ -48,7 +52,7 @@ def track(
 
     if tentative and not live:
         raise InputError("--tentative needs --live: every final track is a confirmed one")
-    job = TrackJob(site, trace, output, evidence, plot, tracker, seed, live, tentative)
+    job = TrackJob(site, trace, output, evidence, passages, plot, tracker, seed, live, tentative)
     figures = job.run()
     if stats:
         print(json.dumps(figures._asdict()))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, NamedTuple, TypeVar
 
 from motewatch.errors import InputError
+from motewatch.site import Site
 from motewatch.tables import guard_text
 from motewatch.traces import Row
 from motewatch.tracking import (
@@ -21,14 +22,15 @@ from motewatch.tracking import (
     updates_of,
 )
 from motewatch.tracking.offline import first_published
+from motewatch.tracking.passages import Passage, passage_of
 from motewatch_service.cli.inputs import files_of_site, load_trackable_site, read_trace_for
 from motewatch_service.cli.outputs import check_outputs, open_output
 from motewatch_service.cli.terminal import progress_bar, say, say_compiling
 from motewatch_service.cli.track_plot import TrackPlot
-from motewatch_service.history.polylines import has_polylines
 
 TRACK_COLUMNS = ("time", "track", "x", "y", "vx", "vy", "sigma", "sensor")
 EVIDENCE_COLUMNS = ("time", "sensor", "track")
+PASSAGE_COLUMNS = ("track", *Passage._fields)
 
 _COUNT_MEANINGS = {
     "late": "that arrived late and revised an earlier scan",
@@ -55,6 +57,7 @@ class TrackJob:
     trace_file: Path
     output: Path
     evidence: Path | None
+    passages: Path | None
     plot: Path | None
     tracker: str | None
     seed: int
@@ -65,16 +68,25 @@ class TrackJob:
         site = load_trackable_site(self.site_file, self.tracker)
         if self.plot and self.plot.suffix.lower() != ".png":
             raise InputError("--plot writes a PNG image; give a name that ends in .png", self.plot)
+        if self.passages and site.tracker != "corridor":
+            raise InputError(f"--passages needs the corridor tracker, not {site.tracker}")
         check_outputs(
-            {"-o": self.output, "--evidence": self.evidence, "--plot": self.plot},
+            {
+                "-o": self.output,
+                "--evidence": self.evidence,
+                "--passages": self.passages,
+                "--plot": self.plot,
+            },
             [self.trace_file, *files_of_site(self.site_file)],
         )
         with ExitStack() as stack:
             # Opened first, so that a bad path is found before the work and not after it.
             tracks_file = stack.enter_context(open_output(self.output))
-            evidence_file = image = None
+            evidence_file = passages_file = image = None
             if self.evidence:
                 evidence_file = stack.enter_context(open_output(self.evidence))
+            if self.passages:
+                passages_file = stack.enter_context(open_output(self.passages))
             if self.plot:
                 image = stack.enter_context(open_output(self.plot, binary=True))
             trace = read_trace_for(site, self.trace_file)
@@ -83,10 +95,9 @@ class TrackJob:
                     site, seed=self.seed, evidence=bool(self.evidence), on_compile=say_compiling
                 )
             )
-            plot = (
-                TrackPlot(site, vertices=has_polylines(site) and not self.live) if image else None
-            )
-            writer = _Writer(self, tracks_file, evidence_file, plot)
+            vertices = site.tracker in ("occam", "particle") and not self.live
+            plot = TrackPlot(site, vertices=vertices) if image else None
+            writer = _Writer(site, self.live, tracks_file, evidence_file, passages_file, plot)
             remarks = _Remarks()
             with progress_bar() as progress:
                 rows = progress.track(trace, description="Tracking")
@@ -102,15 +113,22 @@ class TrackJob:
 
 
 class _Writer:
-    """Turns updates into rows of the track and evidence files."""
+    """Turns updates into rows of the track, evidence and passage files."""
 
     def __init__(
-        self, job: TrackJob, tracks: IO[str], evidence: IO[str] | None, plot: TrackPlot | None
+        self,
+        site: Site,
+        live: bool,
+        tracks: IO[str],
+        evidence: IO[str] | None,
+        passages: IO[str] | None,
+        plot: TrackPlot | None,
     ) -> None:
-        self._live, self._plot = job.live, plot
+        self._site, self._live, self._plot = site, live, plot
         self._book = TrackBook()
         self._write_point = _row_writer(tracks, TRACK_COLUMNS)
         self._write_evidence = _row_writer(evidence, EVIDENCE_COLUMNS) if evidence else None
+        self._write_passage = _row_writer(passages, PASSAGE_COLUMNS) if passages else None
 
     def write(self, update: Update, estimates: dict[str, TrackPoint]) -> None:
         ended = self._book.apply(update)
@@ -123,6 +141,10 @@ class _Writer:
             for track in ended:
                 for moment, sensor in track.evidence:
                     self._write_evidence(moment, sensor, track.id)
+        if self._write_passage:
+            for track in ended:
+                if passage := passage_of(self._site, track.points):
+                    self._write_passage(track.id, *passage)
 
 
 def _row_writer(file: IO[str], columns: Iterable[str]) -> Callable[..., None]:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from itertools import islice
 from threading import Event
 from typing import TYPE_CHECKING
 
@@ -10,19 +11,24 @@ from motewatch.traces import scan_end, scan_of
 from motewatch_gateway.stream import Batch, Link
 
 if TYPE_CHECKING:
-    from motewatch.simulate import SimulatedScan
+    from motewatch.simulate import EventScan, SimulatedScan
 
 # The simulation starts this far in the past, so that the first view has tracks with trails.
 HEAD_START_SCANS = 12
 _SEED = 1
+_FILLING_SCANS = 200  # a corridor starts empty
 # After a suspended machine wakes, the walk goes on from where it was, and the gap is an outage.
 _MAX_LAG_SECONDS = 60.0
 
 
-def demo_scans(site: Site) -> Iterator["SimulatedScan"]:
-    """Return the demo's scene: two people on the site at all times, and perhaps passers-by."""
-    from motewatch.simulate import Scenario, simulate
+def demo_scans(site: Site) -> Iterator["SimulatedScan | EventScan"]:
+    """Return the demo's scene: two people on the site at all times, or a corridor's traffic."""
+    from motewatch.simulate import Scenario, simulate, simulate_graph, simulate_passages
 
+    if site.tracker == "graph":
+        return simulate_graph(site, Scenario(targets=site.targets.count or 2), _SEED)
+    if site.tracker == "corridor":
+        return islice(simulate_passages(site, Scenario(targets=5), _SEED), _FILLING_SCANS, None)
     if site.tracker == "mcmcda":
         return simulate(site, Scenario(targets=1, initial_targets=1, steady_targets=2), _SEED)
     # The disk trackers need walkers so far apart that the disks which they switch on never touch.

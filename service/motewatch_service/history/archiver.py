@@ -37,6 +37,11 @@ _PASSING_ERRORS = (RedisError, LeaseLostError, OperationalError)
 T = TypeVar("T")
 
 
+def trail_points(site: Site) -> int:
+    """Return how many final points of a track the feed keeps. A passage needs its first."""
+    return max(TRAIL_POINTS, len(site.sensors)) if site.tracker == "corridor" else TRAIL_POINTS
+
+
 class Listener(Protocol):
     """Is told only what history already holds."""
 
@@ -85,7 +90,7 @@ class Archiver:
             writer = RunWriter(connection, self._site, self._run)
             open_tracks = []
             for track in writer.open_tracks.values():
-                trail = final_points(connection, track, TRAIL_POINTS)
+                trail = final_points(connection, track, trail_points(self._site))
                 points = [*trail, *track.tail]
                 open_tracks.append(
                     TrackUpdate(track.id, track.state, track.confidence, points, len(trail))

@@ -11,12 +11,12 @@ Box = tuple[float, float, float, float]
 
 
 def has_polylines(site: Site) -> bool:
-    return site.tracker in ("occam", "particle")
+    return site.tracker in ("occam", "particle", "corridor")
 
 
 def point_at(vertices: Sequence[TrackPoint], time: float) -> TrackPoint:
     """Return the point at `time`, or the nearer end if the polyline does not reach that far."""
-    if time <= vertices[0].time:
+    if time < vertices[0].time:
         return vertices[0]
     for first, last in pairwise(vertices):
         if first.time <= time < last.time:
@@ -27,6 +27,7 @@ def point_at(vertices: Sequence[TrackPoint], time: float) -> TrackPoint:
                 x=_between(first.x, last.x, share),
                 y=_between(first.y, last.y, share),
                 sigma=_between(first.sigma, last.sigma, share),
+                sensor=None if share else first.sensor,
             )
     return vertices[-1]
 

@@ -10,6 +10,7 @@ from sqlalchemy import ColumnElement, Connection, Row, Select, exists, func, or_
 
 from motewatch.tracking import TrackPoint
 from motewatch.tracking.updates import TrackState
+from motewatch_service.history.course import Course
 from motewatch_service.history.polylines import Box, passes_through, point_at
 from motewatch_service.history.tables import points, tracks
 
@@ -39,7 +40,8 @@ class StoredTrack:
 class TrackFilter(NamedTuple):
     """Tracks in one of `states` that were in the box at some time in the range, ends included.
 
-    With `polylines`, the way between two points counts as well as the points.
+    With `polylines`, the way between two points counts as well as the points. It is straight,
+    unless there is a `course` to follow.
     """
 
     states: Collection[TrackState] = REAL_STATES
@@ -47,6 +49,7 @@ class TrackFilter(NamedTuple):
     end: float | None = None
     box: Box | None = None
     polylines: bool = False
+    course: Course | None = None
 
     def holds(self, point: TrackPoint) -> bool:
         if self.box is None or point.x is None or point.y is None:
@@ -102,6 +105,21 @@ def final_points(
     return [TrackPoint._make(row) for row in reversed(connection.execute(query).all())]
 
 
+def outer_points(
+    connection: Connection, found: Sequence[StoredTrack]
+) -> dict[int, list[TrackPoint]]:
+    """Return each track's first and last final points and its tail, by its key."""
+    query = (
+        select(points.c.track, *_POINT_COLUMNS)
+        .join(tracks)
+        .where(tracks.c.key.in_([track.key for track in found]))
+        .where(points.c.time.in_([tracks.c.start, tracks.c.final_end]))
+        .order_by(points.c.number)
+    )
+    final = _by_track(connection, query)
+    return {track.key: [*final.get(track.key, ()), *track.tail] for track in found}
+
+
 def targets_at(
     connection: Connection, run: int, time: float, period: float, after: int
 ) -> Iterator[tuple[StoredTrack, TrackPoint]]:
@@ -111,9 +129,7 @@ def targets_at(
         points.c.track.in_(_matching(run, wanted).with_only_columns(tracks.c.key)),
         *time_range(points.c.time, wanted.start, wanted.end),
     )
-    final: dict[int, list[TrackPoint]] = {}
-    for key, *fields in connection.execute(query):
-        final.setdefault(key, []).append(TrackPoint._make(fields))
+    final = _by_track(connection, query)
     for track in find_tracks(connection, run, wanted, after):
         near = final.get(track.key, [])
         near += (point for point in track.tail if abs(point.time - time) <= period / 2)
@@ -122,7 +138,12 @@ def targets_at(
 
 
 def targets_between_vertices(
-    connection: Connection, run: int, time: float, period: float, after: int
+    connection: Connection,
+    run: int,
+    time: float,
+    period: float,
+    after: int,
+    course: Course | None = None,
 ) -> Iterator[tuple[StoredTrack, TrackPoint]]:
     """Yield each real polyline that spans `time`, and its point then.
 
@@ -130,7 +151,7 @@ def targets_between_vertices(
     """
     wanted = TrackFilter(REAL_STATES, time - period / 2, time)
     for track in find_tracks(connection, run, wanted, after):
-        point = point_at(_vertices_around(connection, track, time, time), time)
+        point = point_at(_vertices_around(connection, track, time, time, course), time)
         if point.time == time or track.state == "confirmed":
             yield track, point
 
@@ -142,6 +163,13 @@ def time_range(
         yield column >= start
     if end is not None:
         yield column <= end
+
+
+def _by_track(connection: Connection, query: Select[Any]) -> dict[int, list[TrackPoint]]:
+    found: dict[int, list[TrackPoint]] = {}
+    for row in connection.execute(query):
+        found.setdefault(row.track, []).append(TrackPoint._make(row[1:]))
+    return found
 
 
 def _matching(run: int, wanted: TrackFilter) -> Select[Any]:
@@ -165,15 +193,24 @@ def _passing_through(
         .group_by(points.c.track)
         .having(func.min(x) <= x1, func.max(x) >= x0, func.min(y) <= y1, func.max(y) >= y0)
     )
-    with connection.execute(query.where(or_(tracks.c.tail.is_not(None), near.exists()))) as rows:
+    if wanted.course is None:
+        query = query.where(or_(tracks.c.tail.is_not(None), near.exists()))
+    # A corridor may bend out of the box around a track's points, so only its own line rules out.
+    elif not passes_through([TrackPoint(0, *xy) for xy in wanted.course.corners], box, None, None):
+        return
+    with connection.execute(query) as rows:
         for track in map(_stored, rows):
-            vertices = _vertices_around(connection, track, wanted.start, wanted.end)
+            vertices = _vertices_around(connection, track, wanted.start, wanted.end, wanted.course)
             if passes_through(vertices, box, wanted.start, wanted.end):
                 yield track
 
 
 def _vertices_around(
-    connection: Connection, track: StoredTrack, start: float | None, end: float | None
+    connection: Connection,
+    track: StoredTrack,
+    start: float | None,
+    end: float | None,
+    course: Course | None,
 ) -> list[TrackPoint]:
     """Return an unbroken run of vertices that covers as much of the range as the track does."""
     own, time = points.c.track == track.key, points.c.time
@@ -183,7 +220,8 @@ def _vertices_around(
         end = connection.scalar(select(func.min(time)).where(own, time >= end))
     query = select(*_POINT_COLUMNS).where(own, *time_range(time, start, end))
     final = map(TrackPoint._make, connection.execute(query.order_by(time, points.c.number)))
-    return [*final, *(track.tail if end is None else ())]
+    vertices = [*final, *(track.tail if end is None else ())]
+    return course.through(vertices) if course else vertices
 
 
 def _stored(row: Row[Any]) -> StoredTrack:

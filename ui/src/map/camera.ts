@@ -21,6 +21,7 @@ export class Camera {
     enableRotation: false,
   });
   private home: Extent | null = null;
+  private margin = 0;
   private atHome = true;
   private fitting = false;
 
@@ -33,7 +34,9 @@ export class Camera {
     this.map.on("change:size", () => this.refit());
   }
 
-  setHome(bounds: Extent | null): void {
+  /** `margin` is further room around the bounds, in pixels. */
+  setHome(bounds: Extent | null, margin: number): void {
+    this.margin = margin;
     const same = bounds !== null && bounds.join() === this.home?.join();
     this.home = bounds;
     if (!same) this.goHome();
@@ -67,9 +70,11 @@ export class Camera {
     if (!this.atHome || !size?.every((side) => side > 60)) return;
     const home = this.home ?? UNKNOWN_SITE;
     const lacking = Math.max(0, LEAST_SIDE_METRES - Math.max(...getSize(home)));
+    const margin = Math.min(this.margin, Math.min(...size) / 12);
+    const padding = [12, 12, 24, 12].map((side) => side + margin);
     this.fitting = true;
     this.view.cancelAnimations();
-    this.view.fit(buffer(home, lacking / 2), { size, padding: [12, 12, 24, 12] });
+    this.view.fit(buffer(home, lacking / 2), { size, padding });
     this.fitting = false;
   }
 }

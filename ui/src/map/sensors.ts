@@ -1,11 +1,14 @@
 // Sensors at rest, and those that fire. Detail gives way as more of them come into view.
 import { boundingExtent, createEmpty, extend, getArea, getCenter, intersects } from "ol/extent";
 import type { Extent } from "ol/extent";
+import type { Chart } from "../chart";
 import { shorten } from "../format";
 import type { SensorDescription } from "../messages";
 import { addCircle, font, type Surface } from "./canvas-layer";
 import type { Palette } from "./palette";
 
+/** The glow of a sensor that has no region. */
+const HALO_PIXELS = 16;
 const MAX_NAMED = 50;
 const MAX_DETAILED = 1500;
 const MAX_OUTLINED_OVERLAP = 2.5;
@@ -32,11 +35,14 @@ export interface Activity {
   reports: [number, number][];
 }
 
-export function layoutOf(sensors: SensorDescription[]): Layout {
+/** The sensors of a schematic `chart` are where it puts them, and have no extent. */
+export function layoutOf(sensors: SensorDescription[], chart?: Chart): Layout {
   const whole = createEmpty();
   let area = 0;
   const marks = new Map<string, Mark>();
-  for (const sensor of sensors) {
+  for (const described of sensors) {
+    const spot = chart?.schematic && chart.spots.get(described.id);
+    const sensor = spot ? { ...described, ...spot, radius: null, polygon: null } : described;
     const { id, polygon } = sensor;
     const outline = polygon && boundingExtent(polygon);
     const [centreX, centreY] = outline ? getCenter(outline) : [];
@@ -137,6 +143,10 @@ export function paintActivity(
   }
   const reports = activity.reports.map(([x, y]) => [surface.x(x), surface.y(y)] as const);
   context.beginPath();
+  for (const mark of fired) {
+    if (!mark.polygon && !mark.radius)
+      addCircle(context, surface.x(mark.x), surface.y(mark.y), HALO_PIXELS);
+  }
   for (const [x, y] of reports) addCircle(context, x, y, 8);
   context.fill();
 

@@ -1,4 +1,5 @@
 // The map: its layers, and when each is painted again.
+import { boundingExtent } from "ol/extent";
 import type MapBrowserEvent from "ol/MapBrowserEvent";
 import { find, setText } from "../dom";
 import { place } from "../format";
@@ -11,8 +12,10 @@ import { readPalette } from "./palette";
 import { type Activity, layoutOf, nearestMark } from "./sensors";
 import { paintActivity, paintBounds, paintCoverage, paintSensors } from "./sensors";
 import { paintMarkers, paintTrails } from "./tracks";
+import { paintBeams, paintCorridor, paintGraph } from "./ways";
 
 const LONGEST_FADE_MS = 400;
+const NAME_ROOM_PIXELS = 56;
 const POINTER_REACH_PIXELS = 12;
 
 export class SiteMap {
@@ -22,12 +25,14 @@ export class SiteMap {
   private litMs = -Infinity;
 
   private readonly ground = new CanvasLayer("ground", (surface) => {
-    const site = this.shown?.scene.site;
+    const { site, chart } = this.shown?.scene ?? {};
     if (site?.bounds && site.sensors.length === 0) paintBounds(surface, this.palette, site.bounds);
     paintCoverage(surface, this.palette, this.layout.marks.values());
-    paintGrid(surface, this.palette);
-    paintSensors(surface, this.palette, this.layout);
-    paintGridFigures(surface, this.palette);
+    if (!chart?.schematic) paintGrid(surface, this.palette);
+    if (chart?.kind === "graph") paintGraph(surface, this.palette, chart);
+    else if (chart?.kind === "corridor") paintCorridor(surface, this.palette, chart);
+    else paintSensors(surface, this.palette, this.layout);
+    if (!chart?.schematic) paintGridFigures(surface, this.palette);
   });
   // Two layers take turns, and the browser fades between them without any painting.
   private lit = this.activityLayer();
@@ -68,9 +73,17 @@ export class SiteMap {
 
   showSite(scene: Scene, motion: Motion): void {
     this.shown = { scene, motion };
-    this.layout = layoutOf(scene.site.sensors);
+    this.layout = layoutOf(scene.site.sensors, scene.chart);
     this.lit.activity = this.dimming.activity = { fired: [], reports: [] };
-    this.camera.setHome(scene.site.bounds);
+    const { kind, schematic, spots } = scene.chart;
+    const drawn = () => boundingExtent([...spots.values()].map(({ x, y }) => [x, y]));
+    this.camera.setHome(
+      schematic ? drawn() : scene.site.bounds,
+      kind === "field" ? 0 : NAME_ROOM_PIXELS,
+    );
+    find("#map").ariaLabel = `Map of the site, ${schematic ? "not to scale" : "in metres"}`;
+    find("#schematic").hidden = !schematic;
+    document.body.dataset.kind = kind;
     this.repaint();
   }
 
@@ -97,9 +110,12 @@ export class SiteMap {
   private activityLayer(): { activity: Activity; layer: CanvasLayer } {
     const held: { activity: Activity; layer: CanvasLayer } = {
       activity: { fired: [], reports: [] },
-      layer: new CanvasLayer("activity", (surface) =>
-        paintActivity(surface, this.palette, held.activity, this.layout.overlap),
-      ),
+      layer: new CanvasLayer("activity", (surface) => {
+        const chart = this.shown?.scene.chart;
+        const ids = () => held.activity.fired.map(({ id }) => id);
+        if (chart?.kind === "corridor") paintBeams(surface, chart, ids(), this.palette.glow, 5);
+        else paintActivity(surface, this.palette, held.activity, this.layout.overlap);
+      }),
     };
     return held;
   }
@@ -113,10 +129,10 @@ export class SiteMap {
     const resolution = map.getView().getResolution() ?? 1;
     const sensor = nearestMark(this.layout.marks.values(), x, y, POINTER_REACH_PIXELS * resolution);
     const digits = resolution < 0.05 ? 2 : 1;
-    const text = sensor
-      ? `Sensor ${sensor.id} at ${place(sensor.x, sensor.y, digits)}`
-      : place(x, y, digits);
+    const { x: atX, y: atY } = sensor ?? { x, y };
+    const where = this.shown?.scene.chart.schematic ? "" : place(atX, atY, digits);
+    const text = [sensor && `Sensor ${sensor.id}`, where].filter(Boolean).join(" at ");
     setText("#readout", text);
-    find("#readout").hidden = false;
+    find("#readout").hidden = !text;
   }
 }

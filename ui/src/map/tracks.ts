@@ -1,8 +1,9 @@
 // Trails, which change with each scan, and the markers that glide along them in between.
+import { append, type Chart, distance } from "../chart";
 import { shorten, speed } from "../format";
-import { headingOf, type Motion, type Pose, RADIUS_95, stretchOf } from "../motion";
-import type { Place, Scene, Track } from "../scene";
-import { addCircle, font, type Surface } from "./canvas-layer";
+import { headingOf, type Motion, type Pose, RADIUS_95, stretchOf, type Trail } from "../motion";
+import type { Scene, Track } from "../scene";
+import { addCircle, font, type Surface, TURN } from "./canvas-layer";
 import type { Palette } from "./palette";
 
 const REVISABLE = [5, 5];
@@ -10,6 +11,8 @@ const TENTATIVE = [1, 5];
 /** With more targets than this in view, markers shrink and labels keep only the id. */
 const CROWD = 25;
 const LABEL_HEIGHT = 18;
+/** In a corridor, targets keep this far to their right, so that the two directions show apart. */
+const LANE_PIXELS = 8;
 
 interface Marker {
   track: Track;
@@ -19,13 +22,33 @@ interface Marker {
   y: number;
 }
 
-function strokePath(surface: Surface, points: Pick<Place, "x" | "y">[], dash: number[]): void {
+/** The pixels by which to shift something that goes along (`dx`, `dy`) to its right. */
+function toTheRight(dx: number, dy: number, pixels: number): [number, number] {
+  const scale = pixels / (Math.hypot(dx, dy) || Infinity);
+  return [dy * scale, dx * scale];
+}
+
+/** How far to the right of a way a track is drawn. On a graph, each colour has its own side. */
+function laneOf({ chart }: Scene, { colour }: Track): number {
+  return { field: 0, graph: 3 * ((colour ?? 0) % 3), corridor: LANE_PIXELS }[chart.kind];
+}
+
+function strokePath(surface: Surface, points: Trail, dash: number[], lane: number): void {
   const { context } = surface;
   if (points.length < 2) return;
   context.setLineDash(dash);
   context.lineCap = dash === REVISABLE ? "butt" : "round";
   context.beginPath();
-  for (const { x, y } of points) context.lineTo(surface.x(x), surface.y(y));
+  let penDown = false;
+  points.forEach((to, n) => {
+    const from = points[n - 1];
+    if (to.detached) penDown = false;
+    if (!from || to.detached || (from.x === to.x && from.y === to.y)) return;
+    const [dx, dy] = toTheRight(to.x - from.x, to.y - from.y, lane);
+    context[penDown ? "lineTo" : "moveTo"](surface.x(from.x) + dx, surface.y(from.y) + dy);
+    context.lineTo(surface.x(to.x) + dx, surface.y(to.y) + dy);
+    penDown = true;
+  });
   context.stroke();
 }
 
@@ -46,15 +69,17 @@ export function paintTrails(surface: Surface, palette: Palette, scene: Scene, mo
   for (const track of scene.tracks.values()) {
     const last = track.points.at(-1);
     if (!last || !scene.isShown(track)) continue;
-    const moving = hasMarker(scene, track);
+    const [moving, lane] = [hasMarker(scene, track), laneOf(scene, track)];
+    // Every passage ends at the same two places, where the remains would only pile up.
+    if (scene.phase(track) === "ended" && scene.chart.kind === "corridor") continue;
     // The last stretch is drawn with the marker, so that no trail runs ahead of its target.
     const [oldest, newest] = [last.time - scene.trailSeconds, moving ? motion.fromTime : Infinity];
     const settled = Math.min(newest, track.points[track.finalCount - 1]?.time ?? -Infinity);
     const faded = ((scene.time ?? 0) - (track.endedAt ?? Infinity)) / scene.lingerSeconds;
     const dash = takePen(surface, palette, track);
     context.globalAlpha = moving ? 1 : 0.55 - 0.45 * Math.max(0, faded);
-    strokePath(surface, stretchOf(track.points, oldest, settled), []);
-    strokePath(surface, stretchOf(track.points, Math.max(oldest, settled), newest), dash);
+    strokePath(surface, stretchOf(track.points, oldest, settled), [], lane);
+    strokePath(surface, stretchOf(track.points, Math.max(oldest, settled), newest), dash, lane);
     if (moving) continue;
     context.fillStyle = context.strokeStyle;
     context.fillRect(surface.x(last.x) - 3, surface.y(last.y) - 3, 6, 6);
@@ -72,23 +97,41 @@ export function paintMarkers(
   nowMs: number,
 ): void {
   const { context, width, height } = surface;
-  const time = motion.timeAt(nowMs);
   const markers: Marker[] = [];
   for (const track of scene.tracks.values()) {
     const pose = hasMarker(scene, track) && motion.pose(track, nowMs);
     if (!pose) continue;
-    const passed = stretchOf(track.points, motion.fromTime, time).slice(0, -1);
-    strokePath(surface, [...passed, pose], takePen(surface, palette, track));
-    const [x, y] = [surface.x(pose.x), surface.y(pose.y)];
+    const lane = laneOf(scene, track);
+    strokePath(surface, motion.passed(track, nowMs), takePen(surface, palette, track), lane);
+    const [dx, dy] = toTheRight(pose.vx, pose.vy, lane);
+    const [x, y] = [surface.x(pose.x) + dx, surface.y(pose.y) + dy];
     const margin = 20 + RADIUS_95 * pose.sigma * surface.pixelsPerMetre;
     if (x < -margin || y < -margin || x > width + margin || y > height + margin) continue;
     markers.push({ track, pose, colour: palette.track(track.colour), x, y });
   }
   context.setLineDash([]);
+  if (scene.chart.kind === "graph") fanOut(surface, markers);
   const crowded = markers.length > CROWD;
   for (const marker of markers) paintSpread(surface, marker);
   for (const marker of markers) paintShape(context, palette, marker, crowded ? 0.6 : 1);
-  paintLabels(surface, palette, markers, crowded);
+  paintLabels(surface, palette, markers, crowded, scene.chart.kind);
+}
+
+/** Stands the targets at one sensor in a ring, which each joins as it arrives. */
+function fanOut(surface: Surface, markers: Marker[]): void {
+  const groups = new Map<string, Marker[]>();
+  for (const marker of markers) {
+    append(groups, marker.track.points.at(-1)?.sensor ?? "", marker);
+  }
+  for (const group of groups.values()) {
+    const radius = group.length > 1 ? Math.max(8, 2.5 * group.length) : 0;
+    group.forEach((marker, n) => {
+      const toGo = distance(marker.pose, marker.track.points.at(-1) ?? marker.pose);
+      const reach = radius * Math.max(0, 1 - (toGo * surface.pixelsPerMetre) / 40);
+      marker.x += reach * Math.cos((TURN * n) / group.length);
+      marker.y += reach * Math.sin((TURN * n) / group.length);
+    });
+  }
 }
 
 function paintSpread({ context, pixelsPerMetre }: Surface, marker: Marker): void {
@@ -137,7 +180,13 @@ function paintShape(
 }
 
 /** A label goes to the first corner of its marker that is free, and is left out if none is. */
-function paintLabels(surface: Surface, palette: Palette, markers: Marker[], crowded: boolean) {
+function paintLabels(
+  surface: Surface,
+  palette: Palette,
+  markers: Marker[],
+  crowded: boolean,
+  kind: Chart["kind"],
+) {
   const { context } = surface;
   const taken: [number, number, number][] = [];
   const gap = crowded ? 4 : 11;
@@ -146,18 +195,24 @@ function paintLabels(surface: Surface, palette: Palette, markers: Marker[], crow
   for (const { track, colour, x, y } of markers) {
     const last = track.points.at(-1);
     if (!last || track.state === "tentative") continue;
-    const pace = crowded || last.vx === null ? "" : ` · ${speed(last.vx, last.vy ?? 0)}`;
+    const pace =
+      crowded || kind !== "field" || last.vx === null ? "" : ` · ${speed(last.vx, last.vy ?? 0)}`;
     const text = shorten(track.id, 16) + pace;
     const width = context.measureText(text).width + (crowded ? 2 : 12);
     const [right, left] = [x + gap, x - gap - width];
     const [above, below] = [y - gap - LABEL_HEIGHT + (crowded ? 4 : 0), y + gap];
+    // Beside a graph's nodes and a corridor, the sensors' names take the room below.
     const corner = (
-      [
-        [right, above],
-        [right, below],
-        [left, above],
-        [left, below],
-      ] as const
+      kind === "field"
+        ? ([
+            [right, above],
+            [right, below],
+            [left, above],
+            [left, below],
+          ] as const)
+        : [0, 1, 2].flatMap((row) =>
+            [right, left].map((side) => [side, above - row * (LABEL_HEIGHT + 2)] as const),
+          )
     ).find(
       ([a, b]) =>
         a >= 0 &&
@@ -166,11 +221,11 @@ function paintLabels(surface: Surface, palette: Palette, markers: Marker[], crow
         !taken.some(([c, d, w]) => a < c + w && c < a + width && Math.abs(b - d) < LABEL_HEIGHT),
     );
     if (!corner) continue;
-    taken.push([...corner, width]);
+    taken.push([corner[0], corner[1], width]);
     context.fillStyle = colour;
     if (!crowded) {
       context.beginPath();
-      context.roundRect(...corner, width, LABEL_HEIGHT, 5);
+      context.roundRect(corner[0], corner[1], width, LABEL_HEIGHT, 5);
       context.fill();
       context.fillStyle = palette.surface;
     }

@@ -1,7 +1,8 @@
 // The list of tracks.
+import type { Place } from "../chart";
 import type { Condition } from "../condition";
 import { find, Rows, setText } from "../dom";
-import { ago, count, fixed, speed } from "../format";
+import { ago, count, fixed, shorten, speed } from "../format";
 import { headingOf, poseAt, RADIUS_95 } from "../motion";
 import type { Phase, Scene, Track } from "../scene";
 
@@ -46,17 +47,17 @@ function fill(row: HTMLElement, track: Track, scene: Scene): void {
   const phase = scene.phase(track);
   const current = phase === "present" || phase === "tentative";
   const heading = phase === "present" ? headingOf(pose) : null;
-  const direction = heading === null ? "" : ` · ${Math.round(heading) % 360}°`;
-  const motion = {
-    present: last.vx === null ? "" : speed(pose.vx, pose.vy) + direction,
-    tentative: "tentative",
-    lost: "lost",
-    ended: "ended",
-  }[phase];
-  const age = current
-    ? `${Math.min(99, Math.round(100 * track.confidence))}% sure`
-    : ago((scene.time ?? last.time) - last.time);
-  const spread = last.sigma === null ? "" : ` ± ${fixed(RADIUS_95 * last.sigma, 1)}`;
+  const age = ago((scene.time ?? last.time) - last.time);
+  const sureness = `${Math.min(99, Math.round(100 * track.confidence))}% sure`;
+  const texts = {
+    ".name": `Track ${track.id}`,
+    ".motion": phase === "present" ? movement(last, heading) : phase,
+    ".place": scene.chart.kind === "graph" ? (last.sensor ?? "") : coordinates(last),
+    ".age": current ? sureness : age,
+    // Beside the name of a room, the chance of being real would pass for that of being there.
+    ...(scene.chart.kind === "graph" && phase === "present" && { ".age": "" }),
+    ...passageTexts(track, phase),
+  };
 
   row.dataset.phase = phase;
   row.dataset.shape = !current ? "stop" : heading === null ? "dot" : "arrow";
@@ -65,8 +66,30 @@ function fill(row: HTMLElement, track: Track, scene: Scene): void {
     track.colour === null ? "var(--muted)" : `var(--track-${track.colour})`,
   );
   find("svg", row).style.rotate = `${heading ?? 0}deg`;
-  setText(".name", `Track ${track.id}`, row);
-  setText(".motion", motion, row);
-  setText(".place", `${fixed(last.x, 1)}, ${fixed(last.y, 1)}${spread} m`, row);
-  setText(".age", age, row);
+  for (const [selector, text] of Object.entries(texts)) setText(selector, text, row);
+}
+
+function movement({ vx, vy }: Place, heading: number | null): string {
+  if (vx === null || vy === null) return "";
+  return speed(vx, vy) + (heading === null ? "" : ` · ${Math.round(heading) % 360}°`);
+}
+
+function coordinates({ x, y, sigma }: Place): string {
+  const spread = sigma === null ? "" : ` ± ${fixed(RADIUS_95 * sigma, 1)}`;
+  return `${fixed(x, 1)}, ${fixed(y, 1)}${spread} m`;
+}
+
+/** A passage says more than a position does, and is still of use once it has ended. */
+function passageTexts({ passage }: Track, phase: Phase): Record<string, string> {
+  if (!passage || phase === "tentative") return {};
+  const seconds = `${fixed(passage.travel_time, 1)} s`;
+  return {
+    ".motion": `${passage.direction} · ${speed(passage.speed, 0)}`,
+    ".place": `${shorten(passage.entry_sensor, 12)} → ${shorten(passage.exit_sensor, 12)}`,
+    ".age": {
+      present: `${seconds} so far`,
+      lost: `lost after ${seconds}`,
+      ended: `took ${seconds}`,
+    }[phase],
+  };
 }

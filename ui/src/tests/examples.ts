@@ -9,6 +9,8 @@ export const SITE: M.SiteDescription = {
   run: "live",
   bounds: [0, 0, 10, 10],
   sensors: [],
+  edges: [],
+  layout: null,
 };
 
 export function source(fields: Partial<M.Source> = {}): M.Source {
@@ -29,7 +31,7 @@ export function point(time: number, x = time, y = 0): M.Point {
 }
 
 export function change(points: M.Point[], fields: Partial<M.TrackChange> = {}): M.TrackChange {
-  const rest = { confidence: 1, final_count: 0, merged_into: null };
+  const rest = { confidence: 1, final_count: 0, merged_into: null, passage: null };
   return { id: "1", state: "confirmed", points, ...rest, ...fields };
 }
 
@@ -43,7 +45,11 @@ export function snapshot(time: number | null, ...tracks: M.TrackChange[]): M.Fee
 }
 
 export function sceneAfter(...messages: M.FeedMessage[]): Scene {
-  const scene = new Scene(SITE);
+  return sceneOf(SITE, ...messages);
+}
+
+export function sceneOf(site: M.SiteDescription, ...messages: M.FeedMessage[]): Scene {
+  const scene = new Scene(site);
   for (const message of messages) scene.apply(message, 0);
   return scene;
 }
