@@ -16,8 +16,8 @@ FIELD = grid_site("field", 12, 12, 5.0, radius=7.62, p_detect=0.7)
 class Follower:
     """Applies updates, and asserts everything that `TrackUpdate` promises."""
 
-    def __init__(self, updates):
-        self.updates = list(updates)
+    def __init__(self, updates, placed=True):
+        self.updates, self._placed = list(updates), placed
         self.final, self.states, self.live = defaultdict(list), {}, defaultdict(dict)
         self._ends = {}
         assert all(a.time < b.time for a, b in pairwise(self.updates))
@@ -38,7 +38,7 @@ class Follower:
         times = [point.time for point in final[-1:] + points]
         assert all(a < b for a, b in pairwise(times))
         assert all(t <= time for t in times)
-        for point in points:
+        for point in points if self._placed else ():
             assert all(map(math.isfinite, (*point[:3], point.sigma, point.vx or 0, point.vy or 0)))
             assert (point.vx is None) == (point.vy is None)
         if points:

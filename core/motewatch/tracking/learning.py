@@ -27,7 +27,7 @@ def check_learnable(site: Site) -> None:
     if site.tracker != "mcmcda":
         raise InputError(
             f"uses the {site.tracker} tracker, which takes its sensors as given; "
-            'figures can be learned only with tracker = "mcmcda"'
+            'figures can be learned only with tracker = "mcmcda" or "graph"'
         )
 
 

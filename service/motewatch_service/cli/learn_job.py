@@ -1,28 +1,33 @@
 """One run of the `learn` command: a trace in, a sensor file out."""
 
-import csv
 import statistics
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
-from typing import IO
 
 from motewatch.errors import InputError
-from motewatch.site import Sensor
-from motewatch.site.model import SENSOR_KEYS
-from motewatch.tables import guard_text
+from motewatch.site import Sensor, load_site
+from motewatch.tracking import check_trackable
 from motewatch.tracking.kernels import announcing_compilation
 from motewatch.tracking.learning import check_learnable, learn_sensors
-from motewatch_service.cli.inputs import files_of_site, load_trackable_site, read_trace_for
+from motewatch_service.cli.inputs import files_of_site, read_trace_for
+from motewatch_service.cli.learn_files import name_some, write_sensors
+from motewatch_service.cli.learn_graph_job import run_learn_graph
 from motewatch_service.cli.outputs import check_outputs, open_output
 from motewatch_service.cli.terminal import progress_bar, say, say_compiling
 
-_MAX_NAMED_SENSORS = 20
 
-
-def run_learn(site_file: Path, trace_file: Path, output: Path, seed: int) -> None:
-    site = load_trackable_site(site_file)
+def run_learn(
+    site_file: Path, trace_file: Path, output: Path, seed: int, edges: Path | None = None
+) -> None:
+    site = load_site(site_file)
+    if site.tracker == "graph" and site.sensors:
+        edges = edges or output.with_name("learned-edges.csv")
+        run_learn_graph(site, site_file, trace_file, output, edges)
+        return
+    if edges:
+        raise InputError('--edges is for a site with tracker = "graph"', site_file)
     try:
+        check_trackable(site)
         check_learnable(site)
     except InputError as error:
         raise InputError(error.cause, site_file) from None
@@ -35,22 +40,9 @@ def run_learn(site_file: Path, trace_file: Path, output: Path, seed: int) -> Non
                 sensors = learn_sensors(site, rows, seed=seed)
             except InputError as error:
                 raise error if error.file else InputError(error.cause, trace_file) from None
-        _write_sensors(file, sensors)
+        write_sensors(file, sensors)
     _sum_up(sensors)
     say("To use these figures, name the new file as `file` under [sensors] in the site file.")
-
-
-def _write_sensors(file: IO[str], sensors: Sequence[Sensor]) -> None:
-    rows = [{k: v for k, v in asdict(sensor).items() if v is not None} for sensor in sensors]
-    order = dict.fromkeys(["id", "x", "y", *SENSOR_KEYS])
-    used = {"fault"}.union(*rows)
-    writer = csv.DictWriter(file, [name for name in order if name in used], lineterminator="\n")
-    writer.writeheader()
-    for sensor, row in zip(sensors, rows, strict=True):
-        if sensor.polygon:
-            corners = ", ".join(f"{x} {y}" for x, y in (*sensor.polygon, sensor.polygon[0]))
-            row["polygon"] = f"POLYGON (({corners}))"
-        writer.writerow(row | {"id": guard_text(sensor.id)})
 
 
 def _sum_up(sensors: Sequence[Sensor]) -> None:
@@ -61,6 +53,5 @@ def _sum_up(sensors: Sequence[Sensor]) -> None:
     )
     say(f"Medians over {len(sensors):,} sensors: {', '.join(medians)}")
     for fault in ("dead", "stuck"):
-        if names := [repr(sensor.id) for sensor in sensors if sensor.fault == fault]:
-            more = ", ..." if len(names) > _MAX_NAMED_SENSORS else ""
-            say(f"{fault.title()} ({len(names):,}): {', '.join(names[:_MAX_NAMED_SENSORS])}{more}")
+        if ids := [sensor.id for sensor in sensors if sensor.fault == fault]:
+            say(f"{fault.title()} ({len(ids):,}): {name_some(ids)}")

@@ -64,12 +64,16 @@ def learn(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="Where to write the sensor file.")
     ] = Path("learned-sensors.csv"),
+    edges: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A graph's edge file; learned-edges.csv beside -o."),
+    ] = None,
     seed: Seed = 0,
 ) -> None:
-    """Learn each sensor's range, rates and faults from a trace, as a sensor file for the site."""
+    """Learn the sensors' figures, and a graph's edges, from a trace, as files for the site."""
     from motewatch_service.cli.learn_job import run_learn
 
-    run_learn(site, trace, output, seed)
+    run_learn(site, trace, output, seed, edges)
 
 
 def score(

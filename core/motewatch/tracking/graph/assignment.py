@@ -1,14 +1,14 @@
 """Who set off which sensor: a beam search over the ways to share detections among people.
 
-Each hypothesis holds every person's last node, the one before and the time. Two that agree in all
-of these have the same future, so only the better is kept, as in Viterbi's algorithm.
+Each hypothesis holds what `Habits` knows of every person, and when they were last heard. Two that
+agree in all of that have the same future, so only the better is kept, as in Viterbi's algorithm.
 """
 
 import math
 
 import numpy as np
 
-from motewatch.tracking.graph.habits import Habits
+from motewatch.tracking.graph.habits import BEFORE, NODE, SETTLED, Habits
 from motewatch.tracking.kernels import Array
 from motewatch.tracking.state import State
 
@@ -16,7 +16,7 @@ MAX_PEOPLE = 200
 NOBODY = -1
 
 _WIDTH, _DEPTH = 64, 16.0  # hypotheses, and nats behind the best
-_NODE, _BEFORE, _PERSON = range(3)
+_PERSON = SETTLED + 1
 
 
 class Assignments:
@@ -25,25 +25,23 @@ class Assignments:
     def __init__(self, habits: Habits, count: int | None) -> None:
         self._habits, self._most = habits, min(count or MAX_PEOPLE, MAX_PEOPLE)
         self._scores = np.zeros(1)
-        self._people = np.zeros((1, 0, 3), np.int64)  # (hypothesis, slot)
+        self._people = np.zeros((1, 0, _PERSON + 1), np.int64)  # (hypothesis, slot)
         self._times = np.zeros((1, 0))
         self.owners = np.zeros((1, 0), np.int64)  # (hypothesis, open detection)
 
     @property
     def present(self) -> set[int]:
         """The people whom some hypothesis may still hear from."""
-        return set(np.unique(self._people[..., _PERSON]).tolist()) - {NOBODY}
+        return set(self._people[..., _PERSON].ravel().tolist()) - {NOBODY}
 
     @property
     def is_full(self) -> bool:
         return bool((self._people[0, :, _PERSON] != NOBODY).sum() == MAX_PEOPLE)
 
-    def chances(self) -> Array:
-        weights: Array = np.exp(self._scores - self._scores.max())
-        return weights / weights.sum()
-
     def let_go(self, time: float) -> None:
         """Take those who have been silent for too long as gone."""
+        if self._habits.longest_gap == math.inf:
+            return
         gone = (self._people[..., _PERSON] != NOBODY) & (
             time - self._times > self._habits.longest_gap
         )
@@ -65,16 +63,16 @@ class Assignments:
             self._people = np.pad(self._people, ((0, 0), (0, 1), (0, 0)), constant_values=NOBODY)
             self._times = np.pad(self._times, ((0, 0), (0, 1)))
         people, habits = self._people, self._habits
-        nodes, gaps = people[..., _NODE], np.maximum(time - self._times, 0)
+        nodes, gaps = people[..., NODE], np.maximum(time - self._times, 0)
         empty = nodes == NOBODY
-        gains = habits.log_density(sensor, nodes, people[..., _BEFORE], gaps, on[nodes])
+        gains = habits.log_density(sensor, people, gaps, on)
         gains[empty] = -np.inf
         with_room = np.flatnonzero(empty.any(1))
         gains[with_room, empty[with_room].argmax(1)] = log_birth
         gains = np.column_stack([gains, np.full(len(gains), log_false)])
 
         # Hypotheses are ranked as of now, so each also pays for those whom it leaves unheard.
-        silence = np.where(empty, 0, habits.log_silence(gaps))
+        silence = np.where(empty, 0, habits.log_silence(people, gaps))
         ranks = (self._scores + silence.sum(1))[:, None] + gains
         ranks[:, :-1] -= silence
         order = np.argsort(-ranks.ravel(), kind="stable")[: 2 * _WIDTH]
@@ -84,9 +82,10 @@ class Assignments:
         people, times = people[parents], self._times[parents]
         rows = np.flatnonzero(slots < people.shape[1])
         heard = people[rows, slots[rows]]
-        heard[:, _BEFORE] = np.where(heard[:, _NODE] == sensor, heard[:, _BEFORE], heard[:, _NODE])
-        heard[:, _PERSON] = np.where(heard[:, _NODE] == NOBODY, number, heard[:, _PERSON])
-        heard[:, _NODE] = sensor
+        heard[:, SETTLED] = heard[:, NODE] == sensor
+        heard[:, BEFORE] = np.where(heard[:, NODE] == sensor, heard[:, BEFORE], heard[:, NODE])
+        heard[:, _PERSON] = np.where(heard[:, NODE] == NOBODY, number, heard[:, _PERSON])
+        heard[:, NODE] = sensor
         people[rows, slots[rows]], times[rows, slots[rows]] = heard, time
         owners = np.full(len(order), NOBODY)
         owners[rows] = heard[:, _PERSON]
@@ -120,7 +119,8 @@ class Assignments:
 
 def _distinct(people: Array, times: Array) -> Array:
     """Return the first hypothesis of each set that differ only in who is who."""
-    keys = times.view(np.int64) * 1_000_003 + people[..., _NODE] * 2_097_169 + people[..., _BEFORE]
+    keys = times.view(np.int64) * 1_000_003 + people[..., NODE] * 2_097_169 + people[..., BEFORE]
+    keys = 2 * keys + people[..., SETTLED]
     keys = (keys ^ (keys >> 31)) * 0x2545F4914F6CDD1D
-    keys = np.where(people[..., _NODE] == NOBODY, 0, keys ^ (keys >> 29)).sum(1)
+    keys = np.where(people[..., NODE] == NOBODY, 0, keys ^ (keys >> 29)).sum(1)
     return np.sort(np.unique(keys, return_index=True)[1])

@@ -11,7 +11,9 @@ from motewatch.site import Site
 from motewatch.site.chain import Chain
 from motewatch.traces import scan_of
 from motewatch.tracking.graph.assignment import NOBODY, Assignments
-from motewatch.tracking.graph.habits import FAR, Habits
+from motewatch.tracking.graph.false_alarms import FalseAlarms
+from motewatch.tracking.graph.habits import Habits
+from motewatch.tracking.graph.nearby import FAR
 from motewatch.tracking.graph.points import Points
 from motewatch.tracking.state import State
 from motewatch.tracking.updates import TrackState, TrackUpdate
@@ -20,7 +22,6 @@ MAX_OPEN_DETECTIONS = 300
 
 _OPEN_SCANS = 40  # after which a detection's owner is final
 _CONFIRM_DETECTIONS = 4
-_LEAST_P_FALSE = 1e-7
 # Newcomers a scan, over the whole site. At first, and until a known count is reached, they abound.
 _ARRIVALS, _EARLY_ARRIVALS, _EARLY_SCANS = 0.005, 0.3, 3.0
 
@@ -31,6 +32,7 @@ class _Person:
     next_scan: int  # the first that has no final point
     node: int  # of the last final detection, or the first of all
     before: int = NOBODY
+    settled: int = 0
     time: float | None = None  # of that detection
     detections: int = 0  # that are final
     confirmed: bool = False
@@ -55,6 +57,7 @@ class People:
             evidence,
         )
         self.habits = Habits(site, chain, overlapping)
+        self.false_alarms = FalseAlarms(site)
         self.assignments = Assignments(self.habits, site.targets.count)
         self._on = np.zeros(len(site.sensors) + 1, np.int8)
         # Each open detection: its number, time and sensor, and the sensors then on.
@@ -68,8 +71,11 @@ class People:
     def is_idle(self) -> bool:
         return not (self._open or self._people)
 
-    def is_on(self, sensor: int) -> bool:
-        return sensor in self._held
+    def pass_scan(self, with_data: bool) -> None:
+        if with_data:
+            self.false_alarms.scans += 1
+        else:
+            self.assignments.delay(self._site.period)
 
     def skip_to(self, scan: int) -> None:
         """Leave a gap in every track, up to this scan."""
@@ -93,10 +99,10 @@ class People:
             math.log((_ARRIVALS + _EARLY_ARRIVALS * min(early, 1)) / period)
             + self._log_start[sensor]
         )
-        log_false = math.log(max(self._site.sensors[sensor].p_false, _LEAST_P_FALSE) / period)
+        log_false = self.false_alarms.log_rate(sensor)
         assignments.let_go(time)
         assignments.add(self._count, time, sensor, self._on, log_birth, log_false)
-        near = self.habits.nearby(sensor)
+        near = self.habits.nearby.routes_to(sensor)
         self._open.append(
             (self._count, time, sensor, [held for held in self._held if held in near])
         )
@@ -109,11 +115,14 @@ class People:
         owners = self.assignments.commit(least)
         for owner, (_, time, sensor, on) in zip(owners, self._open, strict=False):
             if owner == NOBODY:
+                self.false_alarms.note(sensor)
                 continue
             person = self._person(owner, time, sensor)
             if person.time is not None and person.detections >= _CONFIRM_DETECTIONS:
                 gap = time - person.time
-                self.habits.learn(sensor, person.node, person.before, gap, person.node in on)
+                known = person.node, person.before, person.settled
+                self.habits.learn(sensor, known, gap, person.node in on)
+            person.settled = int(sensor == person.node and person.detections > 0)
             person.before = person.before if sensor == person.node else person.node
             person.node, person.time, person.detections = sensor, time, person.detections + 1
             person.visits.append([scan_of(time, self._site.period), sensor])
@@ -134,12 +143,8 @@ class People:
         since = max(since, first)
         for scan, node in visits[1:]:
             if scan > since:
-                near, stretch = self.habits.nearby(node), [here] * (scan - since)
-                hops = [here]
-                while here in near and near[hops[-1]][0] > 1:
-                    hops.append(near[hops[-1]][2])
-                count = min(len(hops), len(stretch)) - 1
-                nodes += stretch[: len(stretch) - count] + hops[1 : 1 + count]
+                hops = self.habits.nearby.between(here, node)[: scan - since - 1]
+                nodes += [here] * (scan - since - len(hops)) + hops
             since, here = max(scan, since), node
         return (nodes + [here] * (last + 1 - since))[: max(last + 1 - first, 0)]
 
@@ -160,9 +165,7 @@ class People:
         settled = (
             min([taken, *(scan_of(time, period) - 1 for _, time, _, _ in self._open[:1])]) - FAR
         )
-        if not self._site.targets.count:  # nor is it known yet whether someone silent has left
-            settled = min(settled, taken - _OPEN_SCANS)
-        possible = set() if closing else self.assignments.present | set(np.unique(owners).tolist())
+        possible = set() if closing else self.assignments.present | set(owners.ravel().tolist())
         return [
             self._change(
                 number, guesses[number], settled, taken if closing else scan, number in possible
@@ -183,6 +186,8 @@ class People:
             not goes_on or (last - visits[-1][0]) * self._site.period > self.habits.longest_gap
         ):
             last = max(visits[-1][0], person.next_scan - 1)
+        if not known_count and person.visits:  # someone who has fallen silent may have left
+            settled = min(settled, person.visits[-1][0])
         first = person.next_scan
         points = self._points.along(first, self._nodes(visits, first, last))
         final_count = len(points)

@@ -1,4 +1,4 @@
-"""A target that the sensors tell from all others, followed by Viterbi (section VII of the paper)."""
+"""A target that the sensors tell from all others, followed by Viterbi (section VII)."""
 
 from motewatch.tracking.graph.decoder import Decoder, Search
 from motewatch.tracking.graph.points import Points
@@ -15,14 +15,10 @@ class TaggedTarget:
         self.last_heard = 0  # a scan
         self._decoder: Decoder | None = None
         self._first_scan = 0  # of the nodes below
-        self._final: list[int] = []  # not published yet
+        self._final: list[int] = []  # decided, but not published as final yet
         self._open: list[int] = []
         self._heard: list[tuple[int, float, int]] = []  # scan, time and sensor
         self._published_until = -1e300
-
-    @property
-    def is_paused(self) -> bool:
-        return self._decoder is None
 
     def step(self, scan: int, detections: list[tuple[float, int]]) -> None:
         fired = sorted(self.held.union(sensor for _, sensor in detections))
@@ -41,18 +37,23 @@ class TaggedTarget:
 
     def pause(self) -> None:
         """Make the path final up to its last detection, and forget the guesses after that."""
-        known = max(self.last_heard + 1 - self._first_scan - len(self._final), 0)
-        self._final, self._open, self._decoder = self._final + self._open[:known], [], None
+        self._final, self._open = (self._final + self._open)[: self._heard_count], []
+        self._decoder = None
+
+    @property
+    def _heard_count(self) -> int:
+        """How many of the unpublished nodes come before the silence."""
+        return max(self.last_heard + 1 - self._first_scan, 0)
 
     def publish(self, scan: int, closing: bool) -> TrackUpdate:
         first, nodes = self._first_scan, self._final + self._open
-        final_count = len(nodes) if closing else len(self._final)
+        final_count = len(nodes) if closing else min(len(self._final), self._heard_count)
         points = self._points.along(first, nodes)
         if self._decoder and not closing and first + len(nodes) <= scan:  # rows are held back
             points.append(self._points.at(scan, self._decoder.node))
         new_count = sum(point.time > self._published_until for point in points)
         self._published_until = points[-1].time if points else self._published_until
-        self._first_scan, self._final = first + final_count, []
+        self._first_scan, self._final = first + final_count, self._final[final_count:]
         evidence = self._credit(first, nodes[:final_count]) if self._heard else ()
         state: TrackState = "ended" if closing else "confirmed"
         return TrackUpdate(self.name, state, 1.0, points, final_count, new_count, None, evidence)
@@ -67,11 +68,15 @@ class TaggedTarget:
     def save(self) -> State:
         scans = [self.last_heard, self._first_scan, self._published_until]
         own = {"name": self.name, "held": sorted(self.held), "scans": scans, "heard": self._heard}
-        return own | {"open": self._open} | (self._decoder.save() if self._decoder else {})
+        return (
+            own
+            | {"nodes": [self._final, self._open]}
+            | (self._decoder.save() if self._decoder else {})
+        )
 
     def restore(self, state: State) -> None:
         self.last_heard, self._first_scan, self._published_until = state["scans"]
-        self.held, self._open = set(state["held"]), state["open"]
+        self.held, (self._final, self._open) = set(state["held"]), state["nodes"]
         self._heard = [(scan, time, sensor) for scan, time, sensor in state["heard"]]
         if "live" in state:
             self._decoder = Decoder(self._search)

@@ -21,7 +21,7 @@ from motewatch.tracking.state import State
 from motewatch.tracking.updates import Update
 
 MAX_UNTAGGED_PER_SCAN = 1000  # detections
-_MAX_HELD_SCANS = 86_400  # of silence, through which people who are known to be there get points
+_MAX_HELD_SCANS = 3600  # of silence, through which people who are known to be there get points
 _ALONE = ""  # stands for the tag of a site's only target
 
 
@@ -117,7 +117,7 @@ class GraphTracker(ScanningTracker):
                 if kind:
                     heard[tag].append((time, index))
                 continue
-            if kind and scan is not None and not self._people.is_on(index):
+            if kind and scan is not None:
                 untagged += 1
                 if untagged > MAX_UNTAGGED_PER_SCAN or not self._people.hear(time, index):
                     self._rows.dropped += 1
@@ -125,8 +125,7 @@ class GraphTracker(ScanningTracker):
                 self._people.set_level(index, kind == ROSE)
         if scan is not None:
             self._rows.dropped += self._tags.step(scan, heard)
-            if self._sensors.all_down:
-                self._people.assignments.delay(self._period)
+            self._people.pass_scan(with_data=not self._sensors.all_down)
 
     def _end_tracks(self, scan: int) -> Update:
         return self._close_scan(scan, closing=True)
@@ -134,4 +133,5 @@ class GraphTracker(ScanningTracker):
     def _parts(self) -> dict[str, Stateful]:
         people = self._people
         own = {"rows": self._rows, "sensors": self._sensors, "tags": self._tags, "people": people}
-        return {**own, "habits": people.habits, "assignments": people.assignments}
+        learned = {"habits": people.habits, "false_alarms": people.false_alarms}
+        return {**own, **learned, "assignments": people.assignments}
