@@ -29,7 +29,9 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def run(folder, monkeypatch, capsys):
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
     def run(line, status=0):
         monkeypatch.setattr(sys, "argv", ["motewatch", *line.split()])
         with pytest.raises(SystemExit) as stop:

@@ -11,24 +11,13 @@ import pytest
 from matplotlib.image import imread
 
 from motewatch.planning import windows
-from motewatch_service.cli import main
 
 GRID = ["id,x,y", *(f"s{n},{n % 4 * 10},{n // 4 * 10}" for n in range(16))]
 
 
 @pytest.fixture
-def check(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def check(options="", status=0):
-        monkeypatch.setattr(sys, "argv", ["motewatch", "check", "site.toml", *options.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        printed = capsys.readouterr()
-        assert (stop.value.code or 0) == status, printed.err
-        return printed
-
-    return check
+def check(run):
+    return lambda options="", status=0: run(f"check site.toml {options}", status)
 
 
 def write_site(rows, settings="radius = 6", top='name = "yard"'):

@@ -20,6 +20,11 @@ from motewatch_service.cli import track_job
 TRACK = "track site.toml trace.csv"
 
 
+@pytest.fixture
+def run(folder, run):
+    return run
+
+
 def rows_of(name):
     with Path(name).open(newline="") as file:
         return list(csv.DictReader(file))

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterator
-from itertools import islice
 from threading import Event
 from typing import TYPE_CHECKING
 
@@ -15,8 +14,8 @@ if TYPE_CHECKING:
 
 # The simulation starts this far in the past, so that the first view has tracks with trails.
 HEAD_START_SCANS = 12
+_CORRIDOR_HEAD_START_SCANS = 90  # it starts empty, and takes a while to fill
 _SEED = 1
-_FILLING_SCANS = 200  # a corridor starts empty
 # After a suspended machine wakes, the walk goes on from where it was, and the gap is an outage.
 _MAX_LAG_SECONDS = 60.0
 
@@ -28,7 +27,7 @@ def demo_scans(site: Site) -> Iterator["SimulatedScan | EventScan"]:
     if site.tracker == "graph":
         return simulate_graph(site, Scenario(targets=site.targets.count or 2), _SEED)
     if site.tracker == "corridor":
-        return islice(simulate_passages(site, Scenario(targets=5), _SEED), _FILLING_SCANS, None)
+        return simulate_passages(site, Scenario(targets=5), _SEED)
     if site.tracker == "mcmcda":
         return simulate(site, Scenario(targets=1, initial_targets=1, steady_targets=2), _SEED)
     # The disk trackers need walkers so far apart that the disks which they switch on never touch.
@@ -46,7 +45,8 @@ class SimulatedSource:
     def __init__(self, site: Site) -> None:
         self._site = site
         latest = scan_of(time.time(), site.period) - 1
-        self._first_scan, self.present = latest - HEAD_START_SCANS, (latest - 0.25) * site.period
+        head_start = _CORRIDOR_HEAD_START_SCANS if site.tracker == "corridor" else HEAD_START_SCANS
+        self._first_scan, self.present = latest - head_start, (latest - 0.25) * site.period
 
     def run(self, emit: Callable[[Batch], None], stop: Event) -> None:
         period, scan = self._site.period, self._first_scan

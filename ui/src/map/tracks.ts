@@ -112,7 +112,8 @@ export function paintMarkers(
   context.setLineDash([]);
   if (scene.chart.kind === "graph") fanOut(surface, markers);
   const crowded = markers.length > CROWD;
-  for (const marker of markers) paintSpread(surface, marker);
+  // In a corridor the doubt is only along the line, and a circle would spill over its walls.
+  if (scene.chart.kind === "field") for (const marker of markers) paintSpread(surface, marker);
   for (const marker of markers) paintShape(context, palette, marker, crowded ? 0.6 : 1);
   paintLabels(surface, palette, markers, crowded, scene.chart.kind);
 }
