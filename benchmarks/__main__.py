@@ -11,6 +11,8 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.cases import CASES
+from benchmarks.corridor.experiments import compare_matchings, sweep_changes
+from benchmarks.corridor.speed import measure_corridor_speed
 from benchmarks.disks.experiments import run_experiments
 from benchmarks.disks.speed import measure_disk_speed
 from benchmarks.disks.tables import print_findings
@@ -23,7 +25,18 @@ from benchmarks.start import measure_start
 from benchmarks.survey import FUSION_CASES, survey_accuracy
 from motewatch import InputError
 
-PARTS = ("accuracy", "peers", "speed", "disks", "disk-speed", "memory", "start")
+PARTS = (
+    "accuracy",
+    "peers",
+    "speed",
+    "disks",
+    "disk-speed",
+    "corridor",
+    "corridor-sweep",
+    "corridor-speed",
+    "memory",
+    "start",
+)
 _STAND_INS = {
     "points": "points-clutter",
     "field": "field-paper",
@@ -47,7 +60,7 @@ def _read_options() -> argparse.Namespace:
     add("--seeds", type=_positive, default=3, metavar="N", help="seeds a case (default: 3)")
     add("--scans", type=_positive, metavar="N", help="cut every run short, for a quick check")
     add("--walks", type=_positive, default=50, metavar="N", help="walks for disks (default: 50)")
-    add("--plot", type=Path, metavar="FILE.png", help="draw accuracy, peers and disks")
+    add("--plot", type=Path, metavar="FILE.png", help="draw accuracy, peers, disks, corridor-sweep")
     folders = parser.add_argument_group(
         "data from files", "A folder holds site.toml, trace.csv and, to be scored, truth.csv."
     )
@@ -72,9 +85,11 @@ def _read_options() -> argparse.Namespace:
             parser.error("--folders needs folders with different names")
     if options.plot:
         has_fusion = "accuracy" in options.parts and set(FUSION_CASES) & set(options.cases)
-        if not (has_fusion or options.parts & {"peers", "disks"}):
+        if not (has_fusion or options.parts & {"peers", "disks", "corridor-sweep"}):
             fields = ", ".join(FUSION_CASES)
-            parser.error(f"--plot needs peers, disks, or accuracy on one of {fields}")
+            parser.error(
+                f"--plot needs peers, disks, corridor-sweep, or accuracy on one of {fields}"
+            )
         if options.plot.suffix.lower() != ".png" or not options.plot.parent.is_dir():
             parser.error("--plot needs a name that ends in .png, in a folder that exists")
     return options
@@ -126,7 +141,8 @@ def _run(options: argparse.Namespace) -> None:
     print(f"Hardware: {hardware()}.", flush=True)
     if options.scans:
         print(f"\nRuns are cut to {options.scans:,} scans, so the verdicts are only a guide.")
-    survey = comparison = findings = None
+    survey = comparison = findings = sweep = None
+    seeds = range(FIRST_SEED, FIRST_SEED + options.seeds)
     with _on_one_core():
         if "accuracy" in options.parts:
             survey = survey_accuracy(cases, origin)
@@ -138,10 +154,22 @@ def _run(options: argparse.Namespace) -> None:
             print_findings(findings := run_experiments(options.walks))
         if "disk-speed" in options.parts:
             measure_disk_speed(recording("ideal"), recording("noisy"))
+        if "corridor" in options.parts:
+            compare_matchings(seeds)
+        if "corridor-sweep" in options.parts:
+            sweep = sweep_changes(seeds)
+        if "corridor-speed" in options.parts:
+            measure_corridor_speed()
     if options.plot:
+        from benchmarks.corridor.plot import save_corridor_plot
         from benchmarks.plot import save_plot
 
-        save_plot(options.plot, survey, comparison, findings)
+        path = options.plot
+        if (survey and survey.paper) or comparison or findings:
+            save_plot(path, survey, comparison, findings)
+            path = path.with_stem(f"{path.stem}-corridor")
+        if sweep:
+            save_corridor_plot(path, sweep)
     if "memory" in options.parts:
         measure_memory(options.large, options.scans)
     if "start" in options.parts:

@@ -67,3 +67,8 @@ MOST_VERTICES = Target(70)
 ERROR_OVER_CENTROID = Target(0.7)
 WORST_ERROR_OVER_CENTROID = Target(1)
 SPEED_ERROR_PERCENT = Target(10)
+
+# By scene of `benchmarks/corridor`.
+CORRIDOR_IDENTITY = {"calm": Target(0.89, 0.96), "faulty": Target(0.86, 0.94)}
+CROSSINGS_A_SECOND = Target(20_000, 200_000)
+TEN_DURATIONS_COST = Target(12)

@@ -5,9 +5,11 @@ pair by the change of pace. Every link lies in just two factors, as in a biparti
 where belief propagation is known to come close to the exact marginals.
 """
 
+import math
+
 from motewatch.tracking.corridor.adaptive.layout import NONE
 from motewatch.tracking.corridor.adaptive.motion import (
-    expected_pace,
+    expect,
     pace_bin,
     transition,
     waiting_chance,
@@ -15,7 +17,12 @@ from motewatch.tracking.corridor.adaptive.motion import (
 from motewatch.tracking.kernels import Array, Record, inlined, routine
 
 USUAL_GAIN = 0.3
-_SWEEPS = 2
+_LONE_WEIGHT = 0.3  # in neighbours: with less company than this, a target goes by its own past
+_MAX_COMPANY, _FAR = 8, 3.0
+_LIKELY_SIGMAS, _NO_PACE = 5.0, 100.0
+_WAITING = 1e-3
+_SURE_ODDS = 20.0
+_HOPELESS = 1e-6  # a link's belief
 _NEWS = 0.02  # the change in a link's belief that is worth passing on
 
 
@@ -37,6 +44,27 @@ def _is_news(old: float, new: float, reply: float) -> bool:
     return (after - before) ** 2 > _NEWS**2 * (before + after) * (1 + before) * (1 + after)
 
 
+@inlined
+def _remove(items: Array, count: int, item: int) -> int:
+    for slot in range(count - 1):
+        if items[slot] == item:
+            items[slot] = items[count - 1]
+    return count - 1
+
+
+@routine
+def unlink(nodes: Array, links: Array, index: int) -> None:
+    link = links[index]
+    source, target = nodes[link.source], nodes[link.target]
+    source.out_count = _remove(source.outs, source.out_count, index)
+    target.in_count = _remove(target.ins, target.in_count, index)
+    if link.forward * link.backward > 1e-4:
+        source.stale = target.stale = True
+    if source.sure_link == index:
+        source.sure_link = NONE
+    link.source = NONE
+
+
 @routine
 def _weigh_waiting(model: Record, sensors: Array, links: Array, node: Record) -> None:
     node.weighed_at = model.now
@@ -50,6 +78,29 @@ def _weigh_waiting(model: Record, sensors: Array, links: Array, node: Record) ->
 
 
 @routine
+def _look_around(model: Record, nodes: Array, node: Record) -> None:
+    """Average what those just ahead did in the next gap: a crowd speeds and slows together."""
+    for way in range(2):
+        weight = pace = surprise = 0.0
+        index = node.older
+        for _ in range(_MAX_COMPANY):
+            if index == NONE:
+                break
+            other = nodes[index]
+            distance = ((node.time - other.time) / model.company_seconds) ** 2
+            if distance > _FAR**2:
+                break
+            share = 1 / ((1 + distance) * other.total)
+            weight += share * other.known[way]
+            pace += share * other.known_pace[way]
+            surprise += share * other.known_surprise[way]
+            index = other.older
+        scale = 1 / (weight + _LONE_WEIGHT)
+        node.nearby[way], node.nearby_pace[way] = weight * scale, pace * scale
+        node.nearby_surprise[way] = surprise * scale
+
+
+@routine
 def update(model: Record, sensors: Array, nodes: Array, links: Array, index: int) -> None:
     """Send a node's messages, and mark the neighbours to which they are news."""
     # With f and b the messages in, T the transition and S the chance of no next crossing so far:
@@ -58,10 +109,20 @@ def update(model: Record, sensors: Array, nodes: Array, links: Array, index: int
     #   f_o = G_o / (Z - b_o G_o)               b_i = H_i / (Z - f_i H_i)
     node = nodes[index]
     node.stale = False
+    if node.in_count and not node.bound:
+        _look_around(model, nodes, node)
+    fastest, slowest = _NO_PACE, -_NO_PACE
+    for slot in range(node.in_count):
+        link = links[node.ins[slot]]
+        expect(model, node, link)
+        fastest, slowest = min(fastest, link.expected), max(slowest, link.expected)
+    node.soonest = math.exp(fastest - _LIKELY_SIGMAS * model.change_sigma)
+    node.latest = math.exp(slowest + _LIKELY_SIGMAS * model.change_sigma)
     if node.weighed_at < model.now:
         _weigh_waiting(model, sensors, links, node)
     alone = pending = 0.0
     for way in range(2):
+        node.known[way] = node.known_pace[way] = node.known_surprise[way] = 0.0
         node.supply[way] = 0.0 if node.bound else node.birth[way]
         pending += node.supply[way] * node.waiting[way]
     if not node.bound:
@@ -85,24 +146,32 @@ def update(model: Record, sensors: Array, nodes: Array, links: Array, index: int
                 link.scratch += density * future
                 past += density * link.forward
                 usual += density * link.forward * usual_after(link)
+                share = density * link.forward * future
+                node.known[out.way] += share
+                node.known_pace[out.way] += share * out.pace
+                node.known_surprise[out.way] += share * (out.pace - link.pace)
         if past > 0:
             out.usual = usual / past
-            out.expected = expected_pace(model, out.pace, out.usual)
         out.scratch = past * out.weight
         total += past * future
+    node.sure_link = NONE
     for slot in range(node.out_count):
         out = links[node.outs[slot]]
         message = out.scratch / max(total - out.scratch * out.backward, least)
         if _is_news(out.forward, message, out.backward):
             nodes[out.target].stale = True
         out.forward = message
+        if message * out.backward > _SURE_ODDS:
+            node.sure_link, node.sure_next, node.sure_way = node.outs[slot], out.target, out.way
     if not node.bound:
-        for slot in range(node.in_count):
+        for slot in range(node.in_count - 1, -1, -1):
             link = links[node.ins[slot]]
             message = link.scratch / max(total - link.scratch * link.forward, alone)
             if _is_news(link.backward, message, link.forward):
                 nodes[link.source].stale = True
             link.backward = message
+            if message * link.forward < _HOPELESS:
+                unlink(nodes, links, node.ins[slot])
     node.total, node.pending = total, pending / total
     node.supply[0] /= total
     node.supply[1] /= total
@@ -111,15 +180,13 @@ def update(model: Record, sensors: Array, nodes: Array, links: Array, index: int
 @routine
 def propagate(model: Record, sensors: Array, nodes: Array, links: Array) -> None:
     """Sweep back and forth over the open nodes that have news, or whose wait has grown."""
-    for sweep in range(_SWEEPS):
-        index = model.last
-        while index != NONE and not nodes[index].settled:
-            node = nodes[index]
-            if node.stale or (sweep == 0 and node.pending > 1e-3):
-                update(model, sensors, nodes, links, index)
-            index = node.earlier
-        index = model.first_open
-        while index != NONE:
-            if nodes[index].stale:
-                update(model, sensors, nodes, links, index)
-            index = nodes[index].later
+    index = model.last
+    while index != NONE and not nodes[index].settled:
+        if nodes[index].stale or nodes[index].pending > _WAITING:
+            update(model, sensors, nodes, links, index)
+        index = nodes[index].earlier
+    index = model.first_open
+    while index != NONE:
+        if nodes[index].stale:
+            update(model, sensors, nodes, links, index)
+        index = nodes[index].later

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from motewatch.site import Site
-from motewatch.tracking.corridor.adaptive.layout import BINS, CHANGE_SCALE, PACE_STEP
+from motewatch.tracking.corridor.adaptive.layout import BINS, CHANGE_SCALE, CUES, PACE_STEP
 from motewatch.tracking.kernels import Array, Record
 
 _WARPED = np.linspace(-1, 1, BINS + 1).clip(-0.995, 0.995)
@@ -19,6 +19,8 @@ _BINS = np.arange(BINS, dtype=float)
 _PACES = (_BINS + 0.5) * PACE_STEP  # above the least
 
 SPEED_MARGIN = 1.5  # over `max_speed`, for errors of timing over one gap
+_LAG_GAPS = 8  # that a slow target passes before a crossing is settled
+_COMPANY_GAPS = 0.35
 _OUTLIER_SHARE = 0.003
 _LEAST_MISS = 0.001
 _MAX_LAG_SECONDS = 3600.0
@@ -34,7 +36,7 @@ def _bell(values: Array, widths: Array | float, scale: float, freedom: float) ->
 
 _PRIOR_CHANGES = _bell(_CHANGES, _CHANGE_WIDTHS, 0.1, 4)
 _OUTLYING_CHANGES = _bell(_CHANGES, _CHANGE_WIDTHS, 0.2, 2)
-_PRIOR_PACES = _bell(_PACES - math.log(2 * SPEED_MARGIN), PACE_STEP, 0.5, 5)
+_PRIOR_PACES = _bell(_PACES - math.log(2.4 * SPEED_MARGIN), PACE_STEP, 0.55, 5)
 
 
 def _blurred(counts: Array, width: float) -> Array:
@@ -61,10 +63,20 @@ def _quantile(values: Array, shares: Array, level: float) -> float:
     return float(np.interp(level, shares.cumsum() - shares / 2, values))
 
 
-def _fade(holder: Record, names: tuple[str, ...], total: Array | float, memory: float) -> None:
-    factor = memory / np.maximum(total, memory)
-    for name in names:
-        holder[name] *= factor
+def _forget(model: Record, sensors: Array) -> None:
+    """Scale each count down to its memory."""
+
+    def fade(holder: Record, names: str, total: Array | float, memory: float) -> None:
+        factor = memory / np.maximum(total, memory)
+        for name in names.split():
+            holder[name] *= factor
+
+    fade(sensors, "passes misses", sensors["passes"], _MEMORY_PASSES)
+    fade(sensors, "slowing slowing_count", sensors["slowing_count"], _MEMORY_PASSES)
+    fade(sensors, "false_count", model["seconds"], _MEMORY_SECONDS)
+    fade(model, "entries side_entries seconds", model["seconds"], _MEMORY_SECONDS)
+    fade(model, "changes moments followed vanished", model["followed"], _MEMORY_CROSSINGS)
+    fade(model, "paces", model["paces"].sum(), _MEMORY_PASSES)
 
 
 class Learner:
@@ -78,17 +90,7 @@ class Learner:
         self._fit_stretches(model, sensors)
         self._fit_sensors(model, sensors)
         self._fit_entries(model, sensors)
-        counted = ("changes", "moments", "followed", "vanished")
-        _fade(model, counted, model["followed"], _MEMORY_CROSSINGS)
-        _fade(model, ("paces",), model["paces"].sum(), _MEMORY_PASSES)
-        _fade(sensors, ("passes", "misses"), sensors["passes"], _MEMORY_PASSES)
-        for way in range(2):
-            factor = _MEMORY_PASSES / sensors["slowing_count"][:, way].clip(_MEMORY_PASSES)
-            sensors["slowing"][:, way] *= factor
-            sensors["slowing_count"][:, way] *= factor
-        _fade(sensors, ("false_count",), model["seconds"], _MEMORY_SECONDS)
-        _fade(model, ("entries", "side_entries", "seconds"), model["seconds"], _MEMORY_SECONDS)
-        model["unlearned"] = 0
+        _forget(model, sensors)
 
     def _fit_changes(self, model: Record) -> None:
         direct = _smoothed(model["changes"][0], _PRIOR_CHANGES, 20)
@@ -99,23 +101,26 @@ class Learner:
             model["change_tail"][row] = _tail(mixed)
         low, high = (_quantile(_CHANGES, direct, level) for level in (0.16, 0.84))
         model["change_sigma"] = (high - low) / 2
-        # Ridge regression of the next change of pace on the distances to the two means.
-        usual, both, mean, *targets = model["moments"]
-        ridge = 30 * model["change_sigma"] ** 2
-        pulls = np.linalg.solve([[usual + ridge, both], [both, mean + ridge]], targets)
-        model["to_usual"], model["to_mean"] = pulls.clip((-0.5, 0), (1, 0.8))
+        ridge = 30 * model["change_sigma"] ** 2 * np.eye(CUES)
+        pulls = np.linalg.solve(model["moments"][:, :-1] + ridge, model["moments"][:, -1])
+        model["pulls"] = pulls.clip((-0.5, -0.5, 0, 0), 1)
 
     def _fit_paces(self, model: Record, sensors: Array) -> None:
-        shares = 0.98 * _smoothed(model["paces"], _PRIOR_PACES, 5) + 0.02 * _PRIOR_PACES
+        prior, prior_count = _PRIOR_PACES, 5
+        if model["surveyed"]:
+            offsets = model["least_pace"] + _PACES - model["surveyed_pace"]
+            prior, prior_count = _bell(offsets, PACE_STEP, 0.2, 3), 15
+        shares = 0.98 * _smoothed(model["paces"], prior, prior_count) + 0.02 * _PRIOR_PACES
         model["pace_density"], model["pace_tail"] = shares / PACE_STEP, _tail(shares)
         fast, median, slow = (
             model["least_pace"] + _quantile(_PACES, shares, level) for level in (0.16, 0.5, 0.84)
         )
         model["mean_pace"], model["pace_sigma"] = median, (slow - fast) / 2
         working = sensors["along"][~(sensors["dead"] | sensors["faulty"])]
-        metres = max(8 * model["gap"], 3 * np.diff(working).max(initial=0))
+        metres = max(_LAG_GAPS * model["gap"], 3 * np.diff(working).max(initial=0))
         model["lag"] = min(metres * math.exp(slow), _MAX_LAG_SECONDS)
-        model["step"] = min(0.5 * model["gap"] * math.exp(median), model["lag"] / 8)
+        model["step"] = min(model["gap"] * math.exp(median), model["lag"] / _LAG_GAPS)
+        model["company_seconds"] = _COMPANY_GAPS * model["step"]
 
     def _fit_stretches(self, model: Record, sensors: Array) -> None:
         """Find the gaps that everyone takes longer over: stairs, doors or wrong coordinates."""
@@ -141,11 +146,11 @@ class Learner:
         patience = math.log(_DEAD_CHANCE) / np.log(usual.clip(0.25, 0.95))
         sensors["patience"] = np.ceil(patience)
         stated, seconds = self._false_rate + 1e-4, model["seconds"]
-        usual = stated * (sensors["false_count"].sum() + 1) / (seconds * stated.sum() + 1)
+        usual = stated * (sensors["false_count"].sum() + 3) / (seconds * stated.sum() + 3)
         sensors["false_rate"] = (sensors["false_count"] + 2) / (seconds + 2 / usual)
 
     def _fit_entries(self, model: Record, sensors: Array) -> None:
-        rates = (model["entries"] + 0.5) / (model["seconds"] + model["step"] * 5)
+        rates = (model["entries"] + 0.5) / (model["seconds"] + model["step"] * 2)
         model["entry_rate"] = rates
         side_share = (model["side_entries"] + 0.1) / (model["followed"] + 200)
         model["side_rate"] = rates * side_share

@@ -2,42 +2,23 @@
 
 import math
 
-from motewatch.tracking.corridor.adaptive.beliefs import start_weight, update, usual_after
+from motewatch.tracking.corridor.adaptive.beliefs import start_weight, unlink, update, usual_after
 from motewatch.tracking.corridor.adaptive.layout import MAX_LINKS, NONE
 from motewatch.tracking.corridor.adaptive.motion import (
     MAX_REACH,
-    expected_pace,
     is_blind,
     miss_chance,
     spread_of,
     transition,
     unseen_chance,
 )
+from motewatch.tracking.inbox import NEVER
 from motewatch.tracking.kernels import Array, Record, inlined, routine
 
 _MAX_MISSES = 3  # in a row, by working sensors
 _MAX_CANDIDATES = 64  # at each sensor
-_CUTOFF = 1e-4  # of a link's weight, against the other pasts of its target
-_PEAK_DENSITY = 10.0
-
-
-@inlined
-def _remove(items: Array, count: int, item: int) -> int:
-    for slot in range(count - 1):
-        if items[slot] == item:
-            items[slot] = items[count - 1]
-    return count - 1
-
-
-@routine
-def unlink(nodes: Array, links: Array, index: int) -> None:
-    link = links[index]
-    source, target = nodes[link.source], nodes[link.target]
-    source.out_count = _remove(source.outs, source.out_count, index)
-    target.in_count = _remove(target.ins, target.in_count, index)
-    if link.forward * link.backward > 1e-4:
-        source.stale = target.stale = True
-    link.source = NONE
+_CUTOFF = 1e-3  # of a link's weight, against the other pasts of its target
+_PEAK_DENSITY, _TAIL_DENSITY, _FIRST_DENSITY = 10.0, 0.02, 3.0  # of a pace, roughly at most
 
 
 @routine
@@ -79,8 +60,6 @@ def _offer(
     for between in range(source.sensor + step, target.sensor, step):
         elapsed = seconds * abs(sensors[between].course[way] - origin) / metres
         weight *= miss_chance(sensors[between], source.time + elapsed, seconds / 8)
-    if source.supply[way] * weight * _PEAK_DENSITY <= cutoff:
-        return 0.0
     pace, spread = math.log(seconds / metres), spread_of(model, metres)
     if pace < model.least_pace:
         return 0.0
@@ -102,14 +81,24 @@ def _offer(
     link = links[index]
     link.source, link.target, link.way, link.skips = start, end, way, skips
     link.forward, link.backward, link.weight = forward, 0.0, weight
+    link.speed = abs(sensors[target.sensor].along - sensors[source.sensor].along) / seconds
     link.pace, link.spread, link.usual = pace, spread, usual / past
-    link.expected = expected_pace(model, pace, link.usual)
     link.leaving = model.p_vanish + unseen_chance(model, sensors, target, step, 1)
     link.waiting = 1.0 if 0 <= target.sensor + step < len(sensors) else 0.0
     source.outs[source.out_count] = target.ins[target.in_count] = index
     source.out_count += 1
     target.in_count += 1
     return forward
+
+
+@inlined
+def _most_forward(source: Record, way: int, seconds: float, metres: float) -> float:
+    """Bound a link's message cheaply, since most candidates are far off."""
+    if seconds <= 0:
+        return 0.0
+    likely = source.soonest * metres <= seconds <= source.latest * metres
+    most = source.supply[way] * (_PEAK_DENSITY if likely else _TAIL_DENSITY)
+    return float((most + source.birth[way] / source.total * _FIRST_DENSITY) / seconds)
 
 
 @routine
@@ -119,27 +108,30 @@ def _link_up(
     """Offer links from earlier nodes, nearest sensors first; or, if `onward`, to later ones."""
     node = nodes[index]
     others = sensors[node.sensor].false_rate + node.birth[0] + node.birth[1]
-    misses_below = misses_above = 0
-    for reach in range(1, MAX_REACH + 1):
-        for step in (-1, 1):
+    ahead = 1 if model.entry_rate[0] >= model.entry_rate[1] else -1
+    for step in (-ahead, ahead):  # the busier way first, so that the cutoff rises early
+        way, misses, unseen = int((step > 0) != onward), 0, 1.0
+        for reach in range(1, MAX_REACH + 1):
             place = node.sensor + reach * step
-            misses = misses_below if step < 0 else misses_above
             if misses > _MAX_MISSES or not 0 <= place < len(sensors):
-                continue
+                break
+            metres = abs(sensors[place].course[way] - sensors[node.sensor].course[way])
             other = sensors[place].newest
             for _ in range(_MAX_CANDIDATES):
                 if other == NONE:
                     break
-                if not onward:
-                    others += _offer(model, sensors, nodes, links, other, index, _CUTOFF * others)
-                elif not nodes[other].bound and _offer(
-                    model, sensors, nodes, links, index, other, _CUTOFF * others
-                ):
-                    nodes[other].stale = True
-                other = nodes[other].older
+                rival, cutoff = nodes[other], _CUTOFF * others
+                if onward:
+                    if not rival.bound and _offer(
+                        model, sensors, nodes, links, index, other, cutoff
+                    ):
+                        rival.stale = True
+                elif unseen * _most_forward(rival, way, node.time - rival.time, metres) > cutoff:
+                    others += _offer(model, sensors, nodes, links, other, index, cutoff)
+                other = rival.older
             if not is_blind(sensors[place], node.time - model.lag / 2, model.lag / 2):
-                misses_below += step < 0
-                misses_above += step > 0
+                misses += 1
+                unseen *= sensors[place].miss
 
 
 @routine
@@ -166,6 +158,40 @@ def _enlist(model: Record, sensor: Record, nodes: Array, index: int) -> None:
 
 
 @routine
+def _attach(model: Record, sensors: Array, nodes: Array, links: Array, index: int) -> None:
+    node = nodes[index]
+    place = node.sensor
+    for way in range(2):
+        step = 1 - 2 * way
+        rate = model.entry_rate[way] * unseen_chance(model, sensors, node, -step, -1)
+        node.birth[way] = (rate + model.side_rate[way]) * (1 - sensors[place].miss)
+        node.known[way] = node.nearby[way] = node.nearby_pace[way] = node.nearby_surprise[way] = 0.0
+        node.waiting[way] = 1.0 if 0 <= place + step < len(sensors) else 0.0
+    if not node.bound:
+        _link_up(model, sensors, nodes, links, index, False)
+    update(model, sensors, nodes, links, index)
+    for slot in range(node.in_count):
+        link = links[node.ins[slot]]
+        if link.forward * link.backward > 0.1:
+            update(model, sensors, nodes, links, link.source)
+
+
+@routine
+def relink(model: Record, sensors: Array, nodes: Array, links: Array) -> None:
+    """Make all open links anew, after a great change to the model."""
+    for attaching in (False, True):
+        index = model.first_open
+        while index != NONE:
+            node = nodes[index]
+            if attaching:
+                _attach(model, sensors, nodes, links, index)
+            while node.out_count and not attaching:
+                unlink(nodes, links, node.outs[0])
+            node.weighed_at, index = NEVER, node.later
+    model.outdated, model.changed = False, True
+
+
+@routine
 def add_crossing(
     model: Record, sensors: Array, nodes: Array, links: Array, time: float, place: int
 ) -> None:
@@ -179,22 +205,12 @@ def add_crossing(
     model.serial += 1
     node.time, node.sensor, node.serial, node.weighed_at = time, place, model.serial, model.now
     node.in_count = node.out_count = node.shown_count = 0
-    node.track = node.shown_track = node.entry = node.next = node.way = NONE
+    node.track = node.shown_track = node.sure_link = node.entry = node.next = node.way = NONE
     node.bound = node.settled = node.shown_first = node.shown_moving = node.shown_sure = False
     for slot in range(MAX_LINKS):
         links[index * MAX_LINKS + slot].source = NONE
-    for way in range(2):
-        step = 1 - 2 * way
-        rate = model.entry_rate[way] * unseen_chance(model, sensors, node, -step, -1)
-        node.birth[way] = (rate + model.side_rate[way]) * (1 - sensors[place].miss)
-        node.waiting[way] = 1.0 if 0 <= place + step < len(sensors) else 0.0
     _enlist(model, sensors[place], nodes, index)
-    _link_up(model, sensors, nodes, links, index, False)
-    update(model, sensors, nodes, links, index)
+    _attach(model, sensors, nodes, links, index)
     if node.later != NONE:
         _link_up(model, sensors, nodes, links, index, True)
         node.stale = True
-    for slot in range(node.in_count):
-        link = links[node.ins[slot]]
-        if link.forward * link.backward > 0.1:
-            update(model, sensors, nodes, links, link.source)

@@ -2,7 +2,7 @@
 
 import math
 
-from motewatch.tracking.corridor.adaptive.layout import BINS, CHANGE_SCALE, PACE_STEP
+from motewatch.tracking.corridor.adaptive.layout import BINS, CHANGE_SCALE, CUES, PACE_STEP
 from motewatch.tracking.kernels import Array, Record, inlined, routine
 
 MAX_REACH = 24  # sensors that a link may span
@@ -28,9 +28,22 @@ def spread_of(model: Record, metres: float) -> float:
 
 
 @inlined
-def expected_pace(model: Record, pace: float, usual: float) -> float:
-    pull: float = model.to_usual * (usual - pace) + model.to_mean * (model.mean_pace - pace)
-    return pace + pull
+def cues_of(model: Record, node: Record, link: Record) -> tuple[float, float, float, float]:
+    """Return what hints at the change of pace after `link`, which ends at `node`."""
+    way = link.way
+    return (
+        link.usual - link.pace,
+        model.mean_pace - link.pace,
+        node.nearby_pace[way] - node.nearby[way] * link.pace,
+        node.nearby_surprise[way],
+    )
+
+
+@inlined
+def expect(model: Record, node: Record, link: Record) -> None:
+    cues, link.expected = cues_of(model, node, link), link.pace
+    for cue in range(CUES):
+        link.expected += model.pulls[cue] * cues[cue]
 
 
 @inlined

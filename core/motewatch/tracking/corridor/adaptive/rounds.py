@@ -4,7 +4,7 @@ import math
 
 from motewatch.tracking.corridor.adaptive.beliefs import propagate
 from motewatch.tracking.corridor.adaptive.layout import MAX_OPEN_NODES, NONE
-from motewatch.tracking.corridor.adaptive.linking import add_crossing
+from motewatch.tracking.corridor.adaptive.linking import add_crossing, relink
 from motewatch.tracking.corridor.adaptive.settling import settle_oldest, settle_ripe
 from motewatch.tracking.corridor.adaptive.showing import show
 from motewatch.tracking.inbox import ALL_SENSORS, LINK_DOWN, NEVER, ROSE
@@ -64,6 +64,8 @@ def close_scan(
     """
     model = models[0]
     model.crowded = False
+    if model.outdated:
+        relink(model, sensors, nodes, links)
     for row in range(len(events)):
         at, place, kind = events[row, 0], int(events[row, 1]), int(events[row, 2])
         if kind != ROSE:
@@ -87,5 +89,6 @@ def close_scan(
         _move_clock(model, sensors, nodes, links, heard_until)
     show(model, sensors, nodes, links, time, rows)
     should_fit = model.health_changed or model.unlearned >= model.fit_after
+    should_fit |= model.serial >= model.survey_at
     ends = model.tracks_end, model.points_end, model.heads_end
     return ends[0], ends[1], ends[2], model.settled_until, model.crowded, should_fit

@@ -2,11 +2,11 @@
 
 import math
 
-from motewatch.tracking.corridor.adaptive.beliefs import start_weight, update, usual_after
-from motewatch.tracking.corridor.adaptive.layout import NONE
-from motewatch.tracking.corridor.adaptive.linking import unlink
+from motewatch.tracking.corridor.adaptive.beliefs import start_weight, unlink, update, usual_after
+from motewatch.tracking.corridor.adaptive.layout import CUES, NONE
 from motewatch.tracking.corridor.adaptive.motion import (
     change_bin,
+    cues_of,
     is_blind,
     pace_bin,
     transition,
@@ -51,10 +51,7 @@ def choose(model: Record, sensors: Array, nodes: Array, links: Array, node: Reco
     if chosen != NONE:
         out = links[chosen]
         node.next, node.way = out.target, out.way
-        target = nodes[out.target]
-        target.entry = chosen
-        metres = abs(sensors[target.sensor].along - sensors[node.sensor].along)
-        target.speed = metres / (target.time - node.time)
+        nodes[out.target].entry, nodes[out.target].way = chosen, out.way
     return chosen
 
 
@@ -87,16 +84,15 @@ def _note_end(model: Record, sensors: Array, node: Record, step: int, sign: int)
 
 
 @routine
-def _note_change(model: Record, sensor: Record, entry: Record, out: Record) -> None:
+def _note_change(model: Record, node: Record, entry: Record, out: Record) -> None:
     change = (out.pace - entry.expected) / math.sqrt(entry.spread + out.spread)
     model.changes[entry.skips | out.skips, change_bin(change)] += 1
     if abs(change) < min(_OUTLIER, 4 * model.change_sigma) and not entry.skips | out.skips:
-        to_usual, to_mean = entry.usual - entry.pace, model.mean_pace - entry.pace
-        model.moments[0] += to_usual * to_usual
-        model.moments[1] += to_usual * to_mean
-        model.moments[2] += to_mean * to_mean
-        model.moments[3] += to_usual * (out.pace - entry.pace)
-        model.moments[4] += to_mean * (out.pace - entry.pace)
+        cues = cues_of(model, node, entry)
+        for row in range(CUES):
+            for column in range(CUES):
+                model.moments[row, column] += cues[row] * cues[column]
+            model.moments[row, CUES] += cues[row] * (out.pace - entry.pace)
 
 
 @routine
@@ -108,7 +104,8 @@ def _note(
     model.unlearned += 1
     model.seconds += min(max(node.time - model.settled_until, 0.0), _MAX_IDLE_SECONDS)
     if node.way == NONE:
-        sensor.false_count += 1
+        # Just after an outage or the start, it may be a target whose past went unseen.
+        sensor.false_count += node.time > sensor.up_at + model.lag
         return
     sensor.passes += 1
     model.followed += 1
@@ -125,9 +122,9 @@ def _note(
     if node.entry == NONE:
         model.paces[pace_bin(model, out.pace)] += 1
     else:
-        _note_change(model, sensor, links[node.entry], out)
+        _note_change(model, node, links[node.entry], out)
         if not links[node.entry].skips | out.skips:
-            sensor.slowing[node.way] += math.log(node.speed / target.speed)
+            sensor.slowing[node.way] += math.log(links[node.entry].speed / out.speed)
             sensor.slowing_count[node.way] += 1
 
 

@@ -4,8 +4,8 @@ import math
 
 from motewatch.tracking.corridor.adaptive.layout import HEADS_AT, NONE, POINTS_AT
 from motewatch.tracking.corridor.adaptive.motion import is_blind
-from motewatch.tracking.corridor.publishing import CONFIRMED, ENDED, TENTATIVE, WITHDRAWN
 from motewatch.tracking.corridor.adaptive.settling import choose
+from motewatch.tracking.corridor.publishing import CONFIRMED, ENDED, TENTATIVE, WITHDRAWN
 from motewatch.tracking.kernels import Array, Record, inlined, routine
 
 _CONFIRMING_CROSSINGS = 3
@@ -23,8 +23,18 @@ def choose_all(model: Record, sensors: Array, nodes: Array, links: Array) -> Non
         index = nodes[index].later
     index = model.first_open
     while index != NONE:
-        choose(model, sensors, nodes, links, nodes[index])
-        index = nodes[index].later
+        node = nodes[index]
+        if (
+            node.sure_link != NONE
+            and nodes[node.sure_next].entry == NONE
+            and (node.entry == NONE or node.way == node.sure_way)
+        ):
+            after = nodes[node.sure_next]
+            node.next, after.entry = node.sure_next, node.sure_link
+            node.way = after.way = node.sure_way
+        else:
+            choose(model, sensors, nodes, links, node)
+        index = node.later
 
 
 @inlined
@@ -41,12 +51,14 @@ def _velocity(behind: Record, ahead: Record, speed: float) -> tuple[float, float
 
 
 @routine
-def _write_point(model: Record, sensors: Array, nodes: Array, node: Record, rows: Array) -> None:
-    step, speed = 1 - 2 * node.way, node.speed
-    behind = node.sensor - step
-    if node.entry == NONE:
-        behind = node.sensor
-        speed = math.exp(-model.mean_pace) if node.next == NONE else nodes[node.next].speed
+def _write_point(
+    model: Record, sensors: Array, nodes: Array, links: Array, node: Record, rows: Array
+) -> None:
+    step, behind, speed = 1 - 2 * node.way, node.sensor, math.exp(-model.mean_pace)
+    if node.entry != NONE:
+        behind, speed = node.sensor - step, links[node.entry].speed
+    elif node.next != NONE:
+        speed = links[nodes[node.next].entry].speed
     vx, vy = _velocity(sensors[behind], sensors[behind + step], speed)
     model.points_end = _put(rows, model.points_end, (node.time, float(node.sensor), vx, vy))
 
@@ -108,7 +120,7 @@ def _write_track(
         if same and not added and (node.shown_neighbour == neighbour or node.track != NONE):
             kept += 1
         else:
-            _write_point(model, sensors, nodes, node, rows)
+            _write_point(model, sensors, nodes, links, node, rows)
             added += 1
         node.shown_track, node.shown_neighbour, node.shown_round = key, neighbour, model.round
         doubt = min(doubt, 0.0 if node.bound else sensors[node.sensor].false_rate / node.total)

@@ -6,22 +6,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from motewatch.site import Site
-from motewatch.tracking.corridor.crossings import Event
 from motewatch.tracking.corridor.adaptive.layout import (
+    HEADS_AT,
     LINK,
     MAX_LINKS,
     MAX_NODES,
-    HEADS_AT,
-    POINTS_AT,
-    ROWS_LENGTH,
     MODEL,
     NODE,
     NONE,
+    POINTS_AT,
+    ROWS_LENGTH,
     SENSOR,
 )
 from motewatch.tracking.corridor.adaptive.learning import SPEED_MARGIN, Learner
-from motewatch.tracking.corridor.publishing import Changes
 from motewatch.tracking.corridor.adaptive.rounds import close_scan
+from motewatch.tracking.corridor.adaptive.survey import common_pace
+from motewatch.tracking.corridor.crossings import Event
+from motewatch.tracking.corridor.publishing import Changes
 from motewatch.tracking.inbox import NEVER
 from motewatch.tracking.kernels import Array
 from motewatch.tracking.passages import distances_along
@@ -29,6 +30,8 @@ from motewatch.tracking.state import State
 from motewatch.tracking.updates import SensorFault
 
 _FIRST_FIT, _LONGEST_FIT = 24, 2000  # crossings between fits
+_FIRST_SURVEY, _LAST_SURVEY = 64, 800
+_WRONG_PACE = 0.3
 _NO_EVENTS = np.zeros((0, 3))
 
 
@@ -57,7 +60,7 @@ class Window:
         model["gap"] = np.median(np.diff(self.sensors["along"]))
         self._learner.fit(model, self.sensors)
         self._dead = self.sensors["dead"].copy()
-        model["fit_after"] = _FIRST_FIT
+        model["fit_after"], model["survey_at"] = _FIRST_FIT, _FIRST_SURVEY
         self._rows = np.zeros(ROWS_LENGTH)
         self._flat_rows = self._rows.data  # slices of a memoryview are cheaper than an array's
         self.horizon, self.crowded, self.dropped = NEVER, False, 0
@@ -90,14 +93,33 @@ class Window:
     def _learn(self) -> list[SensorFault]:
         """Fit the model, and return the changes in the sensors' health."""
         model = self.model
+        if model["unlearned"] >= model["fit_after"]:
+            model["fit_after"] = min(model["fit_after"] * 3 // 2, _LONGEST_FIT)
+            model["unlearned"] = 0
+        elif not model["health_changed"] and not self._survey():
+            return []
         self._learner.fit(model, self.sensors)
-        model["fit_after"] = min(model["fit_after"] * 3 // 2, _LONGEST_FIT)
         before, self._dead = self._dead, self.sensors["dead"].copy()
         model["health_changed"] = False
         return [
             SensorFault(self._ids[index], "dead" if self._dead[index] else None)
             for index in np.flatnonzero(before != self._dead)
         ]
+
+    def _survey(self) -> bool:
+        """Look for a common pace among the first crossings, and say if there is one."""
+        model, nodes = self.model, self._used()["nodes"][:_LAST_SURVEY]
+        model["survey_at"] = model["serial"] * 3 // 2
+        if model["survey_at"] > _LAST_SURVEY:
+            model["survey_at"] = np.iinfo(np.int64).max
+        is_open = ~nodes["settled"]
+        times, places = nodes["time"][is_open], nodes["sensor"][is_open]
+        pace = common_pace(times, places, self.sensors["along"], model["least_pace"])
+        if pace is None:
+            return False
+        model["surveyed"], model["surveyed_pace"] = True, pace
+        model["outdated"] = abs(pace - model["mean_pace"]) > _WRONG_PACE
+        return True
 
     def _used(self) -> dict[str, Array]:
         used = self.model["used"]

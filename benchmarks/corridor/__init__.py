@@ -1,0 +1,1 @@
+"""The corridor tracker, beside the sorted matching of Geyik and Szymanski."""
