@@ -74,12 +74,12 @@ def _stream(source: str | Path, scans: int | None, stops: Sequence[int]) -> _Usa
         for update in tracker.advance(scan.clock):
             book.apply(update)  # hands back the tracks that ended, and forgets them
         if count in stops:
-            resident[count] = _megabytes(peak=False)
+            resident[count] = megabytes(peak=False)
     tracker.finish()
-    return _Usage([resident[stop] for stop in stops], _megabytes(peak=True))
+    return _Usage([resident[stop] for stop in stops], megabytes(peak=True))
 
 
-def _megabytes(*, peak: bool) -> float:
+def megabytes(*, peak: bool) -> float:
     if sys.platform == "linux":
         # Not getrusage: on Linux its peak starts from the parent's.
         lines = Path("/proc/self/status").read_text().splitlines()

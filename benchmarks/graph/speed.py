@@ -1,7 +1,5 @@
 """Viterbi beside hmmlearn, and the paper's grid of a million sensors in a process of its own."""
 
-import resource
-import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -18,6 +16,7 @@ from benchmarks.graph.targets import (
     GRAPH_GRID_MILLISECONDS,
     GRAPH_TIMES_HMMLEARN,
 )
+from benchmarks.memory import megabytes
 from benchmarks.report import Figure, print_figures
 from motewatch import Detection, Site, load_site
 from motewatch.simulate import Scenario
@@ -70,10 +69,7 @@ def _track_grid(site_file: Path, scan_count: int) -> tuple[float, float, float]:
     nodes = side * (side // 2) + abs((scans + side - 1) % (2 * side - 2) - side + 1)
     rows = [Detection(t, str(n), tag="a") for t, n in zip(scans.tolist(), nodes, strict=True)]
     seconds = np.array_split(run_tracker(site, rows).scan_seconds, 10)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    return 1e3 * seconds[0].mean(), 1e3 * seconds[-1].mean(), peak / 1e6
+    return 1e3 * seconds[0].mean(), 1e3 * seconds[-1].mean(), megabytes(peak=True)
 
 
 def measure_graph_speed(max_scans: int | None) -> None:
@@ -86,7 +82,7 @@ def measure_graph_speed(max_scans: int | None) -> None:
         _write_grid(Path(folder), side)
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             figures = pool.submit(_track_grid, Path(folder, "site.toml"), grid_scans)
-            first, last, megabytes = figures.result()
+            first, last, peak = figures.result()
     grid = f"{side:,} by {side:,} grid"
     print_figures(
         "Speed on a graph",
@@ -95,6 +91,6 @@ def measure_graph_speed(max_scans: int | None) -> None:
             Figure("Torus, times hmmlearn's speed", theirs / ours, GRAPH_TIMES_HMMLEARN, 0),
             Figure(f"{grid}, ms a scan at first", first, GRAPH_GRID_MILLISECONDS, 3),
             Figure(f"The same, up to scan {grid_scans:,}", last, GRAPH_GRID_MILLISECONDS, 3),
-            Figure("The same, peak memory in MB", megabytes, GRAPH_GRID_MEGABYTES, 0),
+            Figure("The same, peak memory in MB", peak, GRAPH_GRID_MEGABYTES, 0),
         ],
     )

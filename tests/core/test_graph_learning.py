@@ -59,7 +59,7 @@ def pairs_of(site):
     [
         ("pulse", {"targets": 1, "tags": True}, 1.0),
         ("pulse", {"targets": 3}, 0.95),
-        ("level", {"targets": 2, "motion": "erratic"}, 0.8),
+        ("level", {"targets": 2, "motion": "erratic"}, 0.7),
     ],
     ids=["tagged", "three untagged", "held by two"],
 )

@@ -45,7 +45,7 @@ def hmmlearn_best(site, bits):
 
 
 def parts_of(site):
-    shared = shared_places(site, {sensor.id: n for n, sensor in enumerate(site.sensors)})
+    shared = shared_places(site)
     chain = with_shared_places(chain_of(site), shared)
     pruning = pruning_of(site.graph, min(sensor.p_detect for sensor in site.sensors))
     return chain, network_of(site, chain, shared), pruning

@@ -54,7 +54,7 @@ class _Walk:
     ) -> None:
         graph = site.graph or Graph()
         index = {sensor.id: node for node, sensor in enumerate(site.sensors)}
-        self._chain, self._random, self._turn_back = chain_of(site, index), random, graph.turn_back
+        self._chain, self._random, self._turn_back = chain_of(site), random, graph.turn_back
         self._p_sit = P_SIT if scenario.motion == "erratic" else 0.0
         self._p_stand_up = min(site.period / MEAN_SIT_SECONDS, 1)
         self._overlaps: defaultdict[int, list[int]] = defaultdict(list)

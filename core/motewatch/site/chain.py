@@ -1,11 +1,11 @@
 """A site's graph as a Markov chain over its sensors, in steps of one scan."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from motewatch.site.edge_list import ONE_WAY, EdgeList, edges_of
 from motewatch.site.model import Graph, Site
 
 DEFAULT_P_STAY = 0.5
@@ -29,13 +29,13 @@ class Chain(NamedTuple):
         return np.repeat(np.arange(len(self.stay), dtype=np.int32), np.diff(self.first))
 
 
-def chain_of(site: Site, index: Mapping[str, int] | None = None) -> Chain:
-    """Return the chain whose nodes are the sensors. `index` numbers their ids, if it is at hand.
+def chain_of(site: Site) -> Chain:
+    """Return the chain whose nodes are the sensors.
 
     What the site file leaves unsaid of a node's chances is shared evenly.
     """
     count, graph = len(site.sensors), site.graph or Graph()
-    origins, ends, chances = _ways(graph, index or {s.id: n for n, s in enumerate(site.sensors)})
+    origins, ends, chances = _ways(edges_of(site))
     stay = np.full(count, np.nan if graph.p_stay is None else graph.p_stay)
     loops = origins == ends
     told = loops & ~np.isnan(chances)
@@ -56,13 +56,10 @@ def chain_of(site: Site, index: Mapping[str, int] | None = None) -> Chain:
     return Chain(start / start.sum(), stay / total, first, ends, chances)
 
 
-def _ways(graph: Graph, index: Mapping[str, int]) -> tuple[Indices, Indices, Floats]:
+def _ways(edges: EdgeList) -> tuple[Indices, Indices, Floats]:
     """Return each direction of each edge once, in order, with NaN for a chance not given."""
-    edges = graph.edges
-    starts = np.fromiter((index[edge.start] for edge in edges), np.int32, len(edges))
-    ends = np.fromiter((index[edge.end] for edge in edges), np.int32, len(edges))
-    chances = np.fromiter((np.nan if e.p is None else e.p for e in edges), float, len(edges))
-    back = np.fromiter((not edge.one_way for edge in edges), bool, len(edges))
+    starts, ends, chances = map(np.asarray, (edges.starts, edges.ends, edges.chances))
+    back = np.asarray(edges.flags) & ONE_WAY == 0
     starts, ends = np.concatenate([starts, ends[back]]), np.concatenate([ends, starts[back]])
     chances = np.concatenate([chances, chances[back]])
     order = np.lexsort((np.isnan(chances), ends, starts))

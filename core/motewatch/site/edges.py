@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from motewatch.errors import InputError
-from motewatch.site.model import Edge, Sensor
+from motewatch.site.edge_list import EdgeList
+from motewatch.site.model import Edge
 from motewatch.tables import Table, open_table, plain_text
 
 MAX_EDGES = 10_000_000
@@ -13,36 +14,34 @@ MAX_EDGES = 10_000_000
 ROUNDING = 1e-3  # by which probabilities may miss a sum of 1
 
 
-def read_edges(path: Path, sensors: Mapping[str, Sensor], p_stay: float | None) -> tuple[Edge, ...]:
-    edges: list[Edge] = []
+def read_edges(path: Path, ids: list[str], p_stay: float | None) -> EdgeList:
+    edges, index = EdgeList(ids), {name: number for number, name in enumerate(ids)}
     with open_table(path) as table:
         start_at, end_at = table.require("from", "to")
         table.refuse_misspelt("one_way", "overlap")
-        flags = [(table.find(name), name) for name in ("one_way", "overlap")]
-        chance_at, chances = table.find("p"), _Chances(table, p_stay)
+        one_way_at, overlap_at, chance_at = map(table.find, ("one_way", "overlap", "p"))
+        chances = _Chances(table, p_stay)
         for cells in table:
-            # The sensors' own strings, so that a large graph holds no second copy of its ids.
-            start, end = (_id_in(table, cells[at], sensors) for at in (start_at, end_at))
-            one_way, overlap = (
-                at is not None and bool(table.flag(cells[at] or "0", name)) for at, name in flags
-            )
+            start, end = _node(table, cells[start_at], index), _node(table, cells[end_at], index)
+            one_way = one_way_at is not None and table.flag(cells[one_way_at] or "0", "one_way") > 0
+            overlap = overlap_at is not None and table.flag(cells[overlap_at] or "0", "overlap") > 0
             chance = None
             if chance_at is not None and cells[chance_at]:
                 chance = table.number(cells[chance_at], "p")
             if len(edges) == MAX_EDGES:
                 raise table.error(f"a site holds at most {MAX_EDGES:,} edges")
-            edges.append(Edge(start, end, one_way, chance, overlap))
+            edges.add(start, end, one_way, chance, overlap)
             if chance_at is not None:
                 chances.add(edges[-1])
         chances.check()
-    return tuple(edges)
+    return edges
 
 
-def _id_in(table: Table, cell: str, sensors: Mapping[str, Sensor]) -> str:
-    sensor = sensors.get(plain_text(cell))
-    if sensor is None:
+def _node(table: Table, cell: str, index: Mapping[str, int]) -> int:
+    node = index.get(plain_text(cell))
+    if node is None:
         raise table.error(f"the site has no sensor {plain_text(cell)[:60]!r}")
-    return sensor.id
+    return node
 
 
 class _Chances:

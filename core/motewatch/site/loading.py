@@ -68,7 +68,9 @@ class _SiteFile:
             raise self.error(*first_problem(error)) from None
         if site.graph is None or edges is None:
             return site
-        found = read_edges(self._beside(edges, ["graph", "edges"]), sensors, site.graph.p_stay)
+        found = read_edges(
+            self._beside(edges, ["graph", "edges"]), list(sensors), site.graph.p_stay
+        )
         return site.model_copy(update={"graph": site.graph.model_copy(update={"edges": found})})
 
     def _parse(self) -> dict[str, Any]:

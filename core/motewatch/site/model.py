@@ -1,5 +1,6 @@
 """A site and its parts. Units are metres and seconds."""
 
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Annotated, Literal, NamedTuple
 
@@ -78,7 +79,7 @@ class Targets(Settings):
 
 
 class Graph(Settings):
-    edges: SkipValidation[tuple[Edge, ...]] = ()
+    edges: SkipValidation[Sequence[Edge]] = ()
     p_stay: Probability | None = None
     turn_back: Annotated[float, Field(gt=0, le=1)] = 1.0
     pruning: Literal["infinite", "finite", "none"] = "infinite"

@@ -26,14 +26,14 @@ class Inbox(Tally):
     def __init__(self, site: Site) -> None:
         super().__init__()
         self._period = site.period
-        self.index = {sensor.id: index for index, sensor in enumerate(site.sensors)}
+        self._index = {sensor.id: index for index, sensor in enumerate(site.sensors)}
         self._waiting, self._lateness = Timeline[Event](), Lateness()
         self._closed_until = NEVER
         self.taken_scan: int | None = None  # every row of this scan has been given out
         self.horizon = NEVER  # a row before this time is too late. The tracker moves it on
 
     def feed(self, rows: Iterable[Row]) -> None:
-        waiting, index = self._waiting, self.index
+        waiting, index = self._waiting, self._index
         for row in rows:
             time, sensor, tag = row.time, index.get(row.sensor), None
             if isinstance(row, OutageMark):

@@ -9,19 +9,34 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from motewatch.errors import InputError
-from motewatch.site import Site
+from motewatch.site import Sensor, Site
+from motewatch.site.edge_list import edges_of
 
 FORMAT_VERSION = 1
 
 State = dict[str, Any]  # each value is an array, or something that JSON can hold
 
+_PIECE = 10_000
+_SENSORS = TypeAdapter(tuple[Sensor, ...])
+
 
 def fingerprint(site: Site) -> str:
     """Identify the parts of a site that a tracker's state depends on."""
-    text = site.model_dump_json(exclude={"name", "gateway"}, exclude_defaults=True)
-    return hashlib.sha256(text.encode()).hexdigest()
+    apart: Any = {"name": True, "gateway": True, "sensors": True, "graph": {"edges"}}
+    digest = hashlib.sha256(site.model_dump_json(exclude=apart, exclude_defaults=True).encode())
+    # In pieces, as the text of a million sensors would not be small.
+    for first in range(0, len(site.sensors), _PIECE):
+        digest.update(
+            _SENSORS.dump_json(site.sensors[first : first + _PIECE], exclude_defaults=True)
+        )
+    if site.graph:
+        edges = edges_of(site)
+        for column in (edges.starts, edges.ends, edges.flags, edges.chances):
+            digest.update(column)
+    return digest.hexdigest()
 
 
 def pack(site_fingerprint: str, parts: Mapping[str, State]) -> bytes:

@@ -57,7 +57,7 @@ def propose_edges(site: Site, detections: list[Heard]) -> tuple[Edge, ...]:
         rates = np.maximum(uses - 0.5, uses / 20) / (heard[firsts] + heard[seconds])
         weights = rates[pair_of] * densities
         totals = np.bincount(numbers, weights, len(sensors)) + background[sensors]
-        uses = np.bincount(pair_of, weights / totals[numbers])
+        uses = np.bincount(pair_of, weights / totals[numbers]).astype(float)
         background = (np.bincount(sensors, background[sensors] / totals, count) + 0.01) / span
     uses[firsts == seconds] = 0
     traffic = np.bincount(firsts, uses, count) + np.bincount(seconds, uses, count)

@@ -28,11 +28,8 @@ class Decoder:
         self._search, self._age = search, 0
         self._sizes = np.zeros(1, SIZES)
         self._record = self._sizes[0]
+        self.live_count = self._step_count = 0
         self._live, self._trail = np.zeros((2, 8), LIVE), np.zeros((8, 3), np.int32)
-
-    @property
-    def live_count(self) -> int:
-        return int(self._record["live"])
 
     @property
     def node(self) -> int:
@@ -44,8 +41,7 @@ class Decoder:
 
         Under a beam, the first scan must have a sensor that fired.
         """
-        search = self._search
-        live, steps, *_ = self._record.item()
+        search, live, steps = self._search, self.live_count, self._step_count
         room = live * search.most_ways + len(fired) if live or search.beam else search.state_count
         room = min(room, search.state_count) + 1
         if room > self._live.shape[1]:
@@ -57,15 +53,16 @@ class Decoder:
         self._age += 1
         least, sensors = search.pruning.threshold(self._age), np.array(fired, np.int64)
         own = self._record, self._live, self._trail
-        final, rest = advance(search.network, search.scratch, *own, sensors, search.beam, least)
+        sizes = advance(search.network, search.scratch, *own, sensors, search.beam, least)
+        final, rest, self.live_count, self._step_count = sizes
         return search.scratch.path[: final + rest].tolist(), final
 
     def save(self) -> State:
-        live, steps, *_ = self._record.item()
-        used = {"live": self._live[0, :live], "trail": self._trail[:steps]}
+        used = {"live": self._live[0, : self.live_count], "trail": self._trail[: self._step_count]}
         return used | {"sizes": self._sizes, "age": self._age}
 
     def restore(self, state: State) -> None:
         self._sizes[:], self._age = state["sizes"], state["age"]
+        self.live_count, self._step_count = len(state["live"]), len(state["trail"])
         self._live = np.zeros((2, len(state["live"]) + 1), LIVE)
         self._live[0, :-1], self._trail = state["live"], state["trail"].copy()

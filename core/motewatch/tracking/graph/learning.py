@@ -51,7 +51,8 @@ def _walks(
     by_target: defaultdict[str | int | None, list[tuple[float, int]]] = defaultdict(list)
     for time, sensor, tag in heard:
         by_target[tag].append((time, sensor))
-    if site.targets.count != 1 and by_target.pop(None, None):
+    if site.targets.count != 1 and None in by_target:
+        del by_target[None]
         untagged = (row for row in rows if not (isinstance(row, Detection) and row.tag))
         for number, found in enumerate(track(site, untagged, evidence=True)):
             by_target[number] = sorted((time, index[sensor]) for time, sensor in found.evidence)

@@ -1,10 +1,10 @@
 """The nodes within a few edges of a sensor, found on demand so that the graph's size is no cost."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from motewatch.site.chain import Chain
 
@@ -23,9 +23,15 @@ class Route(NamedTuple):
 
 class Nearby:
     def __init__(self, chain: Chain) -> None:
-        moving = chain.chances / np.maximum(1 - chain.stay[chain.origins], 1e-12)
-        self._into = csr_array((moving, chain.ends, chain.first), (len(chain.stay),) * 2).tocsc()
+        self._chain = chain
         self.routes_to = lru_cache(maxsize=_CACHED_SENSORS)(self._search)
+
+    @cached_property
+    def _into(self) -> csc_array:
+        """The chance of each way, for a walker who moves, by the node that it leads to."""
+        chain = self._chain
+        moving = chain.chances / np.maximum(1 - chain.stay[chain.origins], 1e-12)
+        return csr_array((moving, chain.ends, chain.first), (len(chain.stay),) * 2).tocsc()
 
     def _search(self, sensor: int) -> dict[int, Route]:
         found, ring, into = {sensor: Route(0, 1.0, sensor)}, [sensor], self._into

@@ -9,42 +9,55 @@ from scipy.sparse import coo_array
 
 from motewatch.site import Sensor, Site
 from motewatch.site.chain import Chain, Indices
+from motewatch.site.edge_list import OVERLAP, edges_of
 
 MAX_MEMBERS = 3
 NO_MEMBER = -1
 
 
-def _region(sensor: Sensor) -> shapely.Geometry | None:
-    if sensor.polygon:
-        return shapely.Polygon(sensor.polygon)
-    if sensor.radius is None or sensor.x is None or sensor.y is None:
-        return None
-    return shapely.Point(sensor.x, sensor.y).buffer(sensor.radius)
+def _has_region(sensor: Sensor) -> bool:
+    return bool(sensor.polygon) or None not in (sensor.radius, sensor.x)
 
 
-def shared_places(site: Site, index: dict[str, int]) -> Indices:
+def _regions_meet(*sensors: Sensor) -> bool:
+    if len(sensors) == 2 and not any(sensor.polygon for sensor in sensors):
+        a, b = ((complex(s.x or 0, s.y or 0), s.radius or 0) for s in sensors)
+        return abs(a[0] - b[0]) < a[1] + b[1]
+    regions = [
+        shapely.Polygon(s.polygon)
+        if s.polygon
+        else shapely.Point(s.x or 0, s.y or 0).buffer(s.radius or 0)
+        for s in sensors
+    ]
+    return shapely.intersection_all(regions).area > 0
+
+
+def shared_places(site: Site) -> Indices:
     """Return the sensors of each shared place, padded with NO_MEMBER.
 
     Two sensors share one if their edge says so, or if they have an edge and their regions meet.
     """
-    regions = {n: region for n, s in enumerate(site.sensors) if (region := _region(s)) is not None}
-
-    def meet(*members: int) -> bool:
-        return shapely.intersection_all([regions[n] for n in members]).area > 0
-
+    sensors, edges = site.sensors, edges_of(site)
+    known = np.fromiter(map(_has_region, sensors), bool, len(sensors))
+    starts, ends, told = (
+        np.asarray(edges.starts),
+        np.asarray(edges.ends),
+        np.asarray(edges.flags) >= OVERLAP,
+    )
     pairs = set()
-    for edge in site.graph.edges if site.graph else ():
-        if edge.overlap or regions:
-            a, b = sorted((index[edge.start], index[edge.end]))
-            if a != b and (edge.overlap or (a in regions and b in regions and meet(a, b))):
-                pairs.add((a, b))
+    for edge in np.flatnonzero((told | (known[starts] & known[ends])) & (starts != ends)):
+        a, b = sorted((edges.starts[edge], edges.ends[edge]))
+        if told[edge] or _regions_meet(sensors[a], sensors[b]):
+            pairs.add((a, b))
     partners = defaultdict(list)
     for a, b in sorted(pairs):
         partners[a].append(b)
     places = [(a, b, NO_MEMBER) for a, b in sorted(pairs)]
     for a, others in partners.items():
         for b, c in combinations(others, 2):
-            if (b, c) in pairs and (not regions.keys() >= {a, b, c} or meet(a, b, c)):
+            if (b, c) in pairs and (
+                not known[[a, b, c]].all() or _regions_meet(sensors[a], sensors[b], sensors[c])
+            ):
                 places.append((a, b, c))
     return np.array(places, np.int32).reshape(-1, MAX_MEMBERS)
 

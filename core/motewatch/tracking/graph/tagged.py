@@ -1,11 +1,16 @@
 """A target that the sensors tell from all others, followed by Viterbi (section VII)."""
 
+from bisect import bisect_right
+from operator import itemgetter
+
 from motewatch.tracking.graph.decoder import Decoder, Search
 from motewatch.tracking.graph.points import Points
 from motewatch.tracking.state import State
 from motewatch.tracking.updates import TrackState, TrackUpdate
 
 MAX_SILENT_SCANS = 60  # after which a track pauses, until its tag is heard again
+
+_TIME = itemgetter(0)
 
 
 class TaggedTarget:
@@ -21,7 +26,9 @@ class TaggedTarget:
         self._published_until = -1e300
 
     def step(self, scan: int, detections: list[tuple[float, int]]) -> None:
-        fired = sorted(self.held.union(sensor for _, sensor in detections))
+        fired = [sensor for _, sensor in detections]
+        if self.held or len(fired) > 1:
+            fired = sorted(self.held.union(fired))
         if fired:
             self.last_heard = scan
         if self._decoder is None:
@@ -51,7 +58,7 @@ class TaggedTarget:
         points = self._points.along(first, nodes)
         if self._decoder and not closing and first + len(nodes) <= scan:  # rows are held back
             points.append(self._points.at(scan, self._decoder.node))
-        new_count = sum(point.time > self._published_until for point in points)
+        new_count = len(points) - bisect_right(points, self._published_until, key=_TIME)
         self._published_until = points[-1].time if points else self._published_until
         self._first_scan, self._final = first + final_count, self._final[final_count:]
         evidence = self._credit(first, nodes[:final_count]) if self._heard else ()

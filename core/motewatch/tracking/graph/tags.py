@@ -54,7 +54,10 @@ class Tags:
 
     def step(self, scan: int, heard: Mapping[str, list[tuple[float, int]]]) -> int:
         """Take in a scan's detections by tag. Return how many there was no room for."""
-        dropped = sum(len(rows) for tag, rows in heard.items() if not self._target(tag, scan))
+        dropped = 0
+        for tag, detections in heard.items():
+            if tag not in self._active and not self._target(tag, scan):
+                dropped += len(detections)
         for tag, sensor in self._levels:
             if target := self._target(tag, scan):
                 target.held.add(sensor)
@@ -73,17 +76,23 @@ class Tags:
         self._changes.append(target.publish(0, closing=False))
 
     def publish(self, scan: int, closing: bool) -> list[TrackUpdate]:
-        for tag in [t for t, x in self._active.items() if scan - x.last_heard > MAX_SILENT_SCANS]:
-            self._pause(tag)
-        targets = [*self._active.values(), *(self._paused.values() if closing else ())]
-        changes = {change.id: change for change in self._changes}
-        for target in targets:
-            change = target.publish(scan, closing)
-            changes[change.id] = (
-                _joined(changes[change.id], change) if change.id in changes else change
+        changes = []
+        for tag, target in list(self._active.items()):
+            if scan - target.last_heard > MAX_SILENT_SCANS:
+                self._pause(tag)
+            else:
+                changes.append(target.publish(scan, closing))
+        if closing:
+            changes += (target.publish(scan, closing) for target in self._paused.values())
+        if not self._changes:
+            return changes
+        by_name: dict[str, TrackUpdate] = {}
+        for change in self._changes + changes:
+            by_name[change.id] = (
+                _joined(by_name[change.id], change) if change.id in by_name else change
             )
         self._changes = []
-        return list(changes.values())
+        return list(by_name.values())
 
     def save(self) -> State:
         state: State = {"tags": [list(self._active), list(self._paused)]}

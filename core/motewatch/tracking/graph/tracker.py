@@ -1,11 +1,12 @@
 """The graph tracker: the round of work that each scan gets."""
 
+from bisect import bisect_left
 from collections import defaultdict
+from operator import itemgetter
 
 from motewatch.site import Site
 from motewatch.site.chain import chain_of
 from motewatch.site.model import Graph
-from motewatch.traces import scan_of
 from motewatch.tracking.graph.decoder import Search
 from motewatch.tracking.graph.network import network_of
 from motewatch.tracking.graph.overlaps import shared_places, with_shared_places
@@ -22,6 +23,7 @@ from motewatch.tracking.updates import Update
 
 MAX_UNTAGGED_PER_SCAN = 1000  # detections
 _MAX_HELD_SCANS = 3600  # of silence, through which people who are known to be there get points
+_TIME = itemgetter(0)
 _ALONE = ""  # stands for the tag of a site's only target
 
 
@@ -59,13 +61,11 @@ class GraphTracker(ScanningTracker):
         self._rows = Inbox(site)
         super().__init__(site, self._rows)
         self._site, graph = site, site.graph or Graph()
-        chain, shared = chain_of(site, self._rows.index), shared_places(site, self._rows.index)
+        chain, shared = chain_of(site), shared_places(site)
         network = network_of(site, with_shared_places(chain, shared), shared)
         worst = min((s.p_detect for s in site.sensors if not s.fault), default=1.0)
-        search, points = (
-            Search(network, pruning_of(graph, worst), graph.beam),
-            Points(site, network),
-        )
+        search = Search(network, pruning_of(graph, worst), graph.beam)
+        points = Points(site, network)
         self._sensors, self._tags = _Sensors(site, search), Tags(search, points, evidence)
         self._people = People(site, chain, len(shared) > 0, points, self._tags.new_number, evidence)
         # One target that pulses report is the paper's own case, for which Viterbi is exact.
@@ -84,13 +84,11 @@ class GraphTracker(ScanningTracker):
             first = taken
             self._tags.pause_all()
             self._people.skip_to(first)
-        by_scan = defaultdict(list)
-        for event in events:
-            by_scan[scan_of(event[0], self._period)].append(event)
-        for late in sorted(due for due in by_scan if due < first):
-            self._take_scan(by_scan[late], None)
-        for due in range(first, taken + 1):
-            self._take_scan(by_scan.get(due, []), due)
+        for due in range(first - 1, taken + 1):
+            end = bisect_left(events, (due + 0.5) * self._period, key=_TIME)
+            if end or due >= first:
+                self._take_scan(events[:end], due if due >= first else None)
+                del events[:end]
         rows.horizon = (taken + 0.5) * self._period
         changes = self._tags.publish(scan, closing)
         if not self._people.is_idle:
@@ -131,7 +129,12 @@ class GraphTracker(ScanningTracker):
         return self._close_scan(scan, closing=True)
 
     def _parts(self) -> dict[str, Stateful]:
-        people = self._people
-        own = {"rows": self._rows, "sensors": self._sensors, "tags": self._tags, "people": people}
-        learned = {"habits": people.habits, "false_alarms": people.false_alarms}
-        return {**own, **learned, "assignments": people.assignments}
+        return {
+            "rows": self._rows,
+            "sensors": self._sensors,
+            "tags": self._tags,
+            "people": self._people,
+            "habits": self._people.habits,
+            "false_alarms": self._people.false_alarms,
+            "assignments": self._people.assignments,
+        }

@@ -171,8 +171,9 @@ def advance(
     fired: Array,
     beam: float,
     least_detections: float,
-) -> tuple[int, int]:
-    """Take in a scan. Return how many of `scratch.path` are final, and how many more there are.
+) -> tuple[int, int, int, int]:
+    """Take in a scan. Return how many of `scratch.path` are final, and how many more there are,
+    and then the numbers of live states and of steps in the trail.
 
     `both` holds the live states, and room for the next scan's. The caller sees that there is room.
     """
@@ -211,4 +212,4 @@ def advance(
         live[index].step = step
     sizes.steps, sizes.open_scans = sizes.steps + sizes.live, sizes.open_scans + 1
     _settle(sizes, live, trail, new, scratch.path)
-    return int(sizes.final), int(sizes.open_scans)
+    return int(sizes.final), int(sizes.open_scans), int(sizes.live), int(sizes.steps)
