@@ -19,7 +19,7 @@ demo: $(VENV)/.installed
 test: lint map
 	$(NPM) test
 	@sh scripts/install-test-programs $(BIN)/python
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: ui/node_modules/.installed
 	$(BIN)/ruff format --check .

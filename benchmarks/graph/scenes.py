@@ -7,7 +7,11 @@ import numpy as np
 
 from motewatch import Detection, Site
 from motewatch.simulate import Scenario, TruthEvent, lattice_site, simulate_graph
+from motewatch.site.chain import chain_of
 from motewatch.site.model import Graph, Targets
+from motewatch.tracking.graph.decoder import Decoder, Search
+from motewatch.tracking.graph.network import Network, network_of
+from motewatch.tracking.graph.overlaps import shared_places
 
 
 def torus(seed: int, side: int = 30, p_false: float = 0.0, graph: Graph | None = None) -> Site:
@@ -33,3 +37,23 @@ def walks(
 ) -> tuple[list[Detection], list[TruthEvent]]:
     scans = list(islice(simulate_graph(site, scenario, seed), scan_count))
     return [r for scan in scans for r in scan.detections], [t for scan in scans for t in scan.truth]
+
+
+def network_for(site: Site) -> Network:
+    return network_of(site, chain_of(site), shared_places(site))
+
+
+def fired_in(rows: list[Detection], scan_count: int) -> list[list[int]]:
+    """Return the nodes that fired in each scan. A lattice's ids count from 1."""
+    fired: list[list[int]] = [[] for _ in range(scan_count)]
+    for row in rows:
+        fired[round(row.time)].append(int(row.sensor) - 1)
+    return fired
+
+
+def decoded(search: Search, scans: list[list[int]]) -> list[int]:
+    decoder, final = Decoder(search), []
+    for fired in scans:
+        path, final_count = decoder.step(fired)
+        final += path[:final_count]
+    return final + path[final_count:]

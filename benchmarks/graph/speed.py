@@ -10,7 +10,7 @@ from time import perf_counter
 import numpy as np
 
 from benchmarks.driving import run_tracker
-from benchmarks.graph.scenes import torus, walks
+from benchmarks.graph.scenes import decoded, fired_in, network_for, torus, walks
 from benchmarks.graph.targets import (
     GRAPH_GRID_MEGABYTES,
     GRAPH_GRID_MILLISECONDS,
@@ -21,6 +21,9 @@ from benchmarks.report import Figure, print_figures
 from motewatch import Detection, Site, load_site
 from motewatch.simulate import Scenario
 from motewatch.site.chain import chain_of
+from motewatch.site.model import Graph
+from motewatch.tracking.graph.decoder import Search
+from motewatch.tracking.graph.pruning import pruning_of
 
 _GRID_SIDE, _GRID_SCANS, _GRID_P_DETECT = 1000, 10_000, 0.7
 
@@ -41,6 +44,15 @@ def _hmmlearn_seconds(site: Site, rows: list[Detection], scan_count: int) -> flo
         symbols[round(row.time)] = int(row.sensor) - 1
     started = perf_counter()
     model.decode(symbols)
+    return perf_counter() - started
+
+
+def _decoder_seconds(site: Site, rows: list[Detection], scan_count: int) -> float:
+    """As hmmlearn is timed: from the bits to the path, with no rows and no track updates."""
+    graph, scans = site.graph or Graph(), fired_in(rows, scan_count)[round(rows[0].time) :]
+    search = Search(network_for(site), pruning_of(graph, _GRID_P_DETECT), graph.beam)
+    started = perf_counter()
+    decoded(search, scans)
     return perf_counter() - started
 
 
@@ -77,6 +89,7 @@ def measure_graph_speed(max_scans: int | None) -> None:
     rows, _ = walks(site, Scenario(targets=1, tags=True), scan_count, 0)
     theirs = median(_hmmlearn_seconds(site, rows, scan_count) for _ in range(3))
     ours = median(run_tracker(site, rows).seconds for _ in range(3))
+    alone = median(_decoder_seconds(site, rows, scan_count) for _ in range(3))
     side, grid_scans = (100, max_scans) if max_scans else (_GRID_SIDE, _GRID_SCANS)
     with tempfile.TemporaryDirectory() as folder:
         _write_grid(Path(folder), side)
@@ -89,6 +102,7 @@ def measure_graph_speed(max_scans: int | None) -> None:
         [
             Figure("Torus, µs a scan for one tag", 1e6 * ours / scan_count, None, 0),
             Figure("Torus, times hmmlearn's speed", theirs / ours, GRAPH_TIMES_HMMLEARN, 0),
+            Figure("The same, for the decoder alone", theirs / alone, None, 0),
             Figure(f"{grid}, ms a scan at first", first, GRAPH_GRID_MILLISECONDS, 3),
             Figure(f"The same, up to scan {grid_scans:,}", last, GRAPH_GRID_MILLISECONDS, 3),
             Figure("The same, peak memory in MB", peak, GRAPH_GRID_MEGABYTES, 0),

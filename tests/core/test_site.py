@@ -3,10 +3,12 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from motewatch import InputError, load_site
 from motewatch.site import Edge, model
+from motewatch.site.chain import chain_of
 
 SITE = 'name = "yard"\n\n[sensors]\nfile = "sensors.csv"\nradius = 8\n'
 GRAPH = SITE + '[graph]\nedges = "edges.csv"\n'
@@ -71,6 +73,29 @@ def test_edges_go_both_ways_unless_marked(load):
     assert site.graph.edges == (Edge(start="a", end="b"), Edge(start="b", end="a", one_way=True))
 
 
+def test_what_the_edges_leave_unsaid_of_the_chances_is_shared_evenly(load):
+    sensors = "id,p_start\na,0.4\nb,\nc,\nd,\n"
+    edges = "from,to,one_way,p\na,b,1,0.2\na,c,,\nc,b,1,\nb,b,,0.9\nb,a,1,\n"
+    chain = chain_of(load(GRAPH, sensors, edges))
+    matrix = np.diag(chain.stay)
+    matrix[chain.origins, chain.ends] = chain.chances
+    expected = [[0.4, 0.2, 0.4, 0], [0.1, 0.9, 0, 0], [0.25, 0.25, 0.5, 0], [0, 0, 0, 1]]
+    assert matrix == pytest.approx(np.array(expected))
+    assert chain.start == pytest.approx([0.4, 0.2, 0.2, 0.2])
+
+
+def test_p_stay_counts_in_the_sum_of_a_sensors_chances(load):
+    *place, said = refusal(load, GRAPH + "p_stay = 0.5\n", edges="from,to,p\na,b,0.7\n")
+    assert place == ["edges.csv", 2]
+    assert "add up to 1.2, with p_stay," in said
+
+
+def test_a_corridor_with_two_sensors_at_one_place_is_refused_at_the_second(load):
+    *place, said = refusal(load, 'tracker = "corridor"\n' + SITE, "id,x,y\na,0,0\nb,1,0\nc,0,0\n")
+    assert place == ["sensors.csv", 4]
+    assert "'c' is at the same place as 'a'" in said
+
+
 @pytest.mark.parametrize(
     ("site", "line", "cause"),
     [
@@ -119,6 +144,17 @@ def test_a_mistake_in_the_site_file_is_named_with_its_line(load, site, line, cau
         ("sensors", "id,hold\na,1\n", 2, "hold should be less than 1"),
         ("sensors", "id,fault\na,ok\n", 2, "fault should be 'dead' or 'stuck'"),
         ("edges", "from,to\na,b\na,c\n", 3, "the site has no sensor 'c'"),
+        ("edges", "from,to,p\na,b,1.5\n", 2, "p must be from 0 to 1, not 1.5"),
+        (
+            "edges",
+            "from,to,p\na,a,0.7\nb,b,\na,b,0.6\n",
+            4,
+            "at 'a' and of leaving it add up to 1.3",
+        ),
+        ("edges", "from,to,p\na,b,0.2\na,a,0.3\n", 3, "add up to 0.5 and not to 1"),
+        ("edges", "from,to,p\na,b,0.2\nb,a,0.3\n", 3, "has another p on line 2"),
+        ("sensors", "id,p_start\na,0.7\nb,0.7\nc,\n", 3, "p_start adds up to 1.4"),
+        ("sensors", "id,p_start\na,0.2\nb,0.2\n", 3, "p_start adds up to 0.4"),
         ("edges", "from,to,oneway\na,b,1\n", 1, "did you mean 'one_way'?"),
         ("edges", "from,to,one_way\na,b,maybe\n", 2, "one_way must be 1 or 0"),
     ],
@@ -162,6 +198,9 @@ def test_the_manual_names_every_key_and_its_examples_load(load):
     keys = {key for table in (*tables, model.Gateway, model.Mcmcda) for key in table.model_fields}
     keys |= set(model.SENSOR_KEYS)
     assert keys <= set(re.findall(r"`\[?(\w+)\]?`", manual))
+    for page, table in (("graph.md", model.Graph), ("corridor.md", model.Corridor)):
+        named = re.findall(r"`(\w+)`", MANUAL.with_name(page).read_text(encoding="utf-8"))
+        assert set(table.model_fields) <= set(named)
     (sensors,) = re.findall(r"```csv\n(.*?)```", manual, re.DOTALL)
     sites = [load(text, sensors) for text in re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)]
     assert [len(site.sensors) for site in sites] == [3, 2]

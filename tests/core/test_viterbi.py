@@ -160,17 +160,23 @@ def fired_sets(bits):
 
 
 @pytest.mark.parametrize("strategy", ["finite", "infinite"])
-def test_pruning_loses_the_best_path_less_often_than_epsilon_and_saves_messages(strategy):
+def test_pruning_loses_the_best_path_less_often_than_epsilon(strategy):
     settings = {"p_detect": 0.6, "p_false": 0.01, "epsilon": 0.2, "horizon": 40}
-    site, lost, saved = torus(6, pruning=strategy, **settings), 0, 0
+    site, lost = torus(6, pruning=strategy, **settings), 0
     (_, network, pruning), none = parts_of(site), pruning_of(Graph(pruning="none"), 0.6)
     for seed in range(40):
         scans = fired_sets(bits_of(site, walked(site, 40, seed, targets=1)[0], 40))
         pruned, whole = (run_in_network(network, scans, each) for each in (pruning, none))
         lost += pruned.score < whole.score - 1e-9
-        saved += whole.tracking_messages - pruned.tracking_messages
     assert lost < 0.2 * 40
-    assert saved >= 0
+
+
+def test_pruning_saves_messages_on_a_large_graph():
+    site, scans = torus(50, p_detect=0.95, epsilon=0.3), [{scan % 2} for scan in range(30)]
+    (_, network, pruning), none = parts_of(site), pruning_of(Graph(pruning="none"), 0.95)
+    pruned, whole = (run_in_network(network, scans, each) for each in (pruning, none))
+    assert pruned.path == whole.path
+    assert pruned.tracking_messages < 0.7 * whole.tracking_messages
 
 
 def test_thresholds_prune_a_large_graph_but_only_the_beam_keeps_the_work_level():

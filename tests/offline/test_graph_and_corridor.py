@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -84,3 +85,21 @@ def test_a_corridor_is_plotted_by_the_distance_along_its_bends():
 def test_options_that_do_not_suit_the_site_are_refused(run, example, line, cause):
     use_example(example)
     assert cause in run(line, status=2).err
+
+
+def test_a_site_without_edges_learns_them_and_then_tracks_with_what_it_learned(run, tmp_path):
+    names = ["=hall", "kitchen", "stairs", "study", "attic"]
+    (tmp_path / "sensors.csv").write_text("\n".join(["id", *names]))
+    (tmp_path / "edges.csv").write_text("\n".join(["from,to", *map(",".join, pairwise(names))]))
+    site = 'name = "a"\ntracker = "graph"\n[sensors]\nfile = "{}sensors.csv"\np_false = 0\n'
+    edges = '[graph]\nedges = "{}edges.csv"\np_stay = 0.3\n'
+    (tmp_path / "true.toml").write_text(site.format("") + edges.format(""))
+    (tmp_path / "bare.toml").write_text(site.format(""))
+    (tmp_path / "site.toml").write_text(site.format("learned-") + edges.format("learned-"))
+    run("simulate true.toml -o trace.csv --truth truth.csv --tags --targets 2 --duration 900")
+    assert "`motewatch learn`" in run("track bare.toml trace.csv -o tracks.csv", 2).err
+    assert "Proposed 4 edges" in run("learn bare.toml trace.csv").err
+    stays = [float(row["p"]) for row in table("learned-edges.csv") if row["from"] == row["to"]]
+    assert stays == pytest.approx([0.3] * 5, abs=0.08)
+    run("track site.toml trace.csv -o tracks.csv")
+    assert json.loads(run("score truth.csv tracks.csv --json").out)["identity"] > 0.85

@@ -45,7 +45,9 @@ class Decoder:
         room = live * search.most_ways + len(fired) if live or search.beam else search.state_count
         room = min(room, search.state_count) + 1
         if room > self._live.shape[1]:
-            self._live = np.stack([grown(half, 2 * room) for half in self._live])
+            # Not `np.stack`, whose copy of the dtype makes every call of the kernel slower.
+            self._live, old = np.zeros((2, 2 * room), LIVE), self._live
+            self._live[0, :live] = old[0, :live]
         if steps + room > len(self._trail):
             self._trail = grown(self._trail, 2 * (steps + room))
         if self._age == search.pruning.horizon:
