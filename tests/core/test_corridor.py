@@ -126,7 +126,7 @@ def test_overtaking_on_uneven_gaps_round_a_bend(matching):
 def test_opposite_ways_with_misses_and_a_false_crossing():
     walks = walk(1, 1.3, skip="3"), walk(4, 1.7, skip="6", backward=True)
     site = corridor_site("hall", 6, 50, p_detect=0.9, p_false=0.002, max_speed=4)
-    follower = follow(site, in_order(*walks, [Detection(31.0, "2")]))
+    follower = follow(site, in_order(*walks, [Detection(31.0, "2"), Detection(300, "nowhere")]))
     assert paths(follower) == as_paths(*walks)
     directions = [passage_of(site, points).direction for points in sorted(follower.tracks.values())]
     assert directions == ["forward", "backward"]
@@ -201,11 +201,16 @@ def test_a_late_crossing_takes_its_place_until_its_neighbours_are_final():
 
 
 def test_a_stretch_that_slows_everyone_is_learned():
-    scene = SCENES["crowd"]._replace(seconds=150)
-    passed = passing(scene, 3)
-    # The site file puts half of the sensors 0.15 m too far along.
-    wrong = altered(scene.site, **{f"s{n}": {"x": n - 0.85} for n in range(2, 11, 2)})
-    assert scored(wrong, passed).identity > scored(scene.site, passed).identity - 0.1
+    stairs = [0, 0, 0, 10, 10, 10]  # the third gap takes 20 s, and the others 10 s
+    rows = [
+        row._replace(time=row.time + delay)
+        for start in range(0, 10_000, 100)
+        for row, delay in zip(walk(start, 1.0), stairs, strict=True)
+    ]
+    live = follow(HALL, rows).live
+    (first,), (last,) = live[30].values(), live[9930].values()
+    assert first.x == pytest.approx(30, abs=0.1)
+    assert last.x == pytest.approx(25, abs=0.7)
 
 
 @pytest.mark.parametrize("matching", MATCHINGS)

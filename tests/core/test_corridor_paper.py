@@ -1,5 +1,6 @@
 """Geyik and Szymanski's forms, against the Hungarian method and brute force."""
 
+from collections import Counter
 from itertools import pairwise, permutations, product
 
 import numpy as np
@@ -84,8 +85,8 @@ def test_the_online_form_finds_the_best_first_gap_and_then_matches_optimally(cos
 def test_pruning_keeps_what_is_within_epsilon_and_is_bounded():
     times = jostling(1, 7, ALONG)
     crossings = sorted((time, k) for row in times.tolist() for k, time in enumerate(row))
-    kept = []
-    for epsilon in (0, 1, 1000):
+    kept = Counter()
+    for epsilon in (0, 0.5, 1000):
         hypotheses = Hypotheses(line(ALONG, epsilon=epsilon))
         for time, sensor in crossings:
             hypotheses.cross(time, sensor)
@@ -93,8 +94,8 @@ def test_pruning_keeps_what_is_within_epsilon_and_is_bounded():
             if sensor == 3:
                 costs = [hypothesis.cost for hypothesis in hypotheses.all]
                 assert max(costs) <= (1 + epsilon) * min(costs)
-        kept.append(len(costs))
-    assert kept[0] < kept[1] < kept[2]
+                kept[epsilon] += len(costs)
+    assert kept[0] < kept[0.5] < kept[1000]
 
 
 @pytest.mark.parametrize("matching", ["constant-speed", "realistic"])

@@ -21,13 +21,14 @@ class Crossings(Inbox):
             if sensor.reporting == "level"
         }
         self._first_time: float | None = None
-        self._ahead: list[Event] = []  # of a closed scan, but after the time of its update
+        self.ahead: list[Event] = []  # of a closed scan, but after the time of its update
         self.flooded = False
         self.heard_until = NEVER  # silence is evidence up to here: rows may be held back
 
     def until(self, scan: int, time: float, closing: bool) -> list[Event]:
         """Close a scan, and return the events up to its update's `time`."""
-        events, ahead, levels, ignored = self._ahead, [], self._levels, self._ignored
+        events, levels, ignored = self.ahead, self._levels, self._ignored
+        ahead: list[Event] = []
         held = len(events)
         for at, sensor, kind, _ in self.take(scan, closing):
             if kind <= ROSE:
@@ -40,7 +41,7 @@ class Crossings(Inbox):
             (events if at <= time else ahead).append((at, sensor, kind))
         if held:
             events.sort()
-        self._ahead = ahead
+        self.ahead = ahead
         self.heard_until = time if self.taken_scan == scan else self._end_of_taken()
         self.flooded = len(events) > MAX_CROSSINGS_PER_SCAN
         if self.flooded:
@@ -61,9 +62,9 @@ class Crossings(Inbox):
 
     def save(self) -> State:
         levels = [[sensor, *level] for sensor, level in self._levels.items()]
-        return super().save() | {"levels": levels, "first": self._first_time, "ahead": self._ahead}
+        return super().save() | {"levels": levels, "first": self._first_time, "ahead": self.ahead}
 
     def restore(self, state: State) -> None:
         super().restore(state)
         self._levels = {sensor: (time, kind) for sensor, time, kind in state["levels"]}
-        self._first_time, self._ahead = state["first"], [*map(tuple, state["ahead"])]
+        self._first_time, self.ahead = state["first"], [*map(tuple, state["ahead"])]

@@ -1,6 +1,7 @@
 """Turn changes to tracks into updates, for every form of the corridor tracker."""
 
 from dataclasses import astuple, dataclass
+from itertools import islice, repeat
 from typing import NamedTuple
 
 from motewatch.site import Site
@@ -12,6 +13,7 @@ TRACK_COLUMNS, POINT_COLUMNS, HEAD_COLUMNS = 6, 4, 6
 TENTATIVE, CONFIRMED, ENDED, WITHDRAWN = range(4)
 
 _CROSSING_SIGMA = 0.1  # metres: a beam says little about the rest of a body
+_POINT_TYPE, _NO_SENSOR = repeat(TrackPoint), repeat(None)
 _new = tuple.__new__  # several times faster than calling a named tuple's class
 
 
@@ -43,33 +45,29 @@ class Publisher:
         self.moving = False  # some target was between sensors in the last scan
 
     def publish(self, time: float, changes: Changes) -> list[TrackUpdate]:
-        revised = self._revise(changes) if changes.tracks else {}
         updates, all_shown, row = [], self._shown, iter(changes.heads)
-        for key, x, y, vx, vy, sigma in zip(row, row, row, row, row, row):  # noqa: B905
-            shown, head = all_shown[key], _new(TrackPoint, (time, x, y, vx, vy, sigma, None))
-            shown.end = time
-            if key in revised:
-                name, state, confidence, points, final, new, _, evidence = revised.pop(key)
-                change = name, state, confidence, [*points, head], final, new + 1, None, evidence
-            else:
-                points = [*shown.points, head]
-                change = shown.id, shown.state, shown.confidence, points, 0, 1, None, ()
+        # Heads are most of a scan's cost, so they are made without a loop in Python.
+        fields = zip(repeat(time), row, row, row, row, row, _NO_SENSOR)
+        heads = dict(zip(row, map(_new, _POINT_TYPE, fields)))  # noqa: B905
+        self.moving = bool(heads)
+        if changes.tracks:
+            updates = self._revise(changes, heads)
+        for key, head in heads.items():
+            shown = all_shown[key]
+            shown.end, points = time, [*shown.points, head]
+            change = shown.id, shown.state, shown.confidence, points, 0, 1, None, ()
             updates.append(_new(TrackUpdate, change))
-        self.moving = bool(updates)
-        updates += revised.values()
         return updates
 
-    def _revise(self, changes: Changes) -> dict[float, TrackUpdate]:
-        """Return the updates of the tracks whose crossings or state changed, without heads."""
-        fresh, places, row = [], self._places, iter(changes.points)
-        for time, sensor, vx, vy in zip(row, row, row, row):  # noqa: B905
-            x, y, name = places[int(sensor)]
-            fresh.append(_new(TrackPoint, (time, x, y, vx, vy, _CROSSING_SIGMA, name)))
-        revised, taken, row = {}, 0, iter(changes.tracks)
+    def _revise(self, changes: Changes, heads: dict[float, TrackPoint]) -> list[TrackUpdate]:
+        """Return the updates of the tracks whose crossings or state changed. Take their heads."""
+        updates, places = [], self._places
+        row, point_row = iter(changes.tracks), iter(changes.points)
+        fresh = zip(point_row, point_row, point_row, point_row)  # noqa: B905
         for key, state, confidence, kept, added, final in zip(row, row, row, row, row, row):  # noqa: B905
             shown = self._shown.get(key) or self._open(key)
             if state == WITHDRAWN:
-                revised[key] = TrackUpdate(self._shown.pop(key).id, "withdrawn", 0.0)
+                updates.append(TrackUpdate(self._shown.pop(key).id, "withdrawn", 0.0))
                 continue
             if state == CONFIRMED:
                 shown.state = "confirmed"
@@ -77,17 +75,28 @@ class Publisher:
                 shown.state = "ended"
                 del self._shown[key]
             points, new_count, final_count = shown.points[: int(kept)], 0, int(final)
-            if added:
-                start, taken = taken, taken + int(added)
-                for point in fresh[start:taken]:
-                    points.append(point)
-                    new_count += point[0] > shown.end
-            shown.confidence, shown.end = confidence, points[-1][0]
+            for time, sensor, vx, vy in islice(fresh, int(added)):
+                x, y, name = places[int(sensor)]
+                points.append(_new(TrackPoint, (time, x, y, vx, vy, _CROSSING_SIGMA, name)))
+                new_count += time > shown.end
             shown.points = points[final_count:]
+            if head := heads.pop(key, None):
+                points.append(head)
+                new_count += 1
+            shown.confidence, shown.end = confidence, points[-1][0]
             evidence = [(p.time, p.sensor) for p in points[:final_count]] if self._evidence else ()
-            change = shown.id, shown.state, confidence, points, final_count, new_count, None
-            revised[key] = _new(TrackUpdate, (*change, evidence))
-        return revised
+            change = (
+                shown.id,
+                shown.state,
+                confidence,
+                points,
+                final_count,
+                new_count,
+                None,
+                evidence,
+            )
+            updates.append(_new(TrackUpdate, change))
+        return updates
 
     def _open(self, key: float) -> _Shown:
         self._count += 1

@@ -31,7 +31,7 @@ class CorridorTracker(ScanningTracker):
     def _close_scan(self, scan: int, closing: bool = False) -> Update:
         crossings, matcher, time = self._crossings, self._matcher, self._time_of(scan)
         events = crossings.until(scan, time, closing)
-        self._quiet_scans = 0 if events else self._quiet_scans + 1
+        self._quiet_scans = 0 if events or crossings.ahead else self._quiet_scans + 1
         changes = matcher.close(events, crossings.heard_until, time, closing)
         crossings.horizon = matcher.horizon
         crossings.dropped += matcher.dropped

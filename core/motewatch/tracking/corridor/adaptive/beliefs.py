@@ -20,10 +20,10 @@ USUAL_GAIN = 0.3
 _LONE_WEIGHT = 0.3  # in neighbours: with less company than this, a target goes by its own past
 _MAX_COMPANY, _FAR = 8, 3.0
 _LIKELY_SIGMAS, _NO_PACE = 5.0, 100.0
-_WAITING = 1e-3
-_SURE_ODDS = 20.0
-_HOPELESS = 1e-6  # a link's belief
-_NEWS = 0.02  # the change in a link's belief that is worth passing on
+_WAITING = 0.02  # the chance of a crossing still to come, above which time is news
+_SURE_ODDS = 5.0
+_HOPELESS = 3e-6  # a link's belief
+_NEWS = 0.05  # the change in a link's belief that is worth passing on
 
 
 @inlined
@@ -109,7 +109,7 @@ def update(model: Record, sensors: Array, nodes: Array, links: Array, index: int
     #   f_o = G_o / (Z - b_o G_o)               b_i = H_i / (Z - f_i H_i)
     node = nodes[index]
     node.stale = False
-    if node.in_count and not node.bound:
+    if node.in_count and node.weighed_at < model.stepped_at and not node.bound:
         _look_around(model, nodes, node)
     fastest, slowest = _NO_PACE, -_NO_PACE
     for slot in range(node.in_count):
@@ -118,7 +118,7 @@ def update(model: Record, sensors: Array, nodes: Array, links: Array, index: int
         fastest, slowest = min(fastest, link.expected), max(slowest, link.expected)
     node.soonest = math.exp(fastest - _LIKELY_SIGMAS * model.change_sigma)
     node.latest = math.exp(slowest + _LIKELY_SIGMAS * model.change_sigma)
-    if node.weighed_at < model.now:
+    if node.weighed_at < model.stepped_at:
         _weigh_waiting(model, sensors, links, node)
     alone = pending = 0.0
     for way in range(2):
@@ -139,17 +139,21 @@ def update(model: Record, sensors: Array, nodes: Array, links: Array, index: int
         out = links[node.outs[out_slot]]
         past = start_weight(model, node, out.way, out.pace)
         usual, future = past * out.pace, out.weight * out.backward
+        pace, spread, skips, way = out.pace, out.spread, out.skips, out.way
+        followed = before = 0.0
         for slot in range(node.in_count):
             link = links[node.ins[slot]]
-            if link.way == out.way:
-                density = transition(model, link, out.pace, out.spread, out.skips)
+            if link.way == way:
+                density = transition(model, link, pace, spread, skips)
                 link.scratch += density * future
-                past += density * link.forward
-                usual += density * link.forward * usual_after(link)
-                share = density * link.forward * future
-                node.known[out.way] += share
-                node.known_pace[out.way] += share * out.pace
-                node.known_surprise[out.way] += share * (out.pace - link.pace)
+                share = density * link.forward
+                followed += share
+                before += share * link.pace
+                usual += share * usual_after(link)
+        past += followed
+        node.known[way] += followed * future
+        node.known_pace[way] += followed * future * pace
+        node.known_surprise[way] += (followed * pace - before) * future
         if past > 0:
             out.usual = usual / past
         out.scratch = past * out.weight

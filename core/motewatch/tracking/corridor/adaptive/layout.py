@@ -24,7 +24,8 @@ ROWS_LENGTH = HEADS_AT + MAX_NODES * HEAD_COLUMNS
 BINS = 128
 CHANGE_SCALE = 0.2
 PACE_STEP = 0.05
-CUES = 4
+CUES = 4  # to a target's next pace
+FIRST_SURVEY, LAST_SURVEY = 64, 1000  # in crossings since the start
 
 _INT, _REAL, _FLAG = np.int32, np.float64, np.bool_
 
@@ -147,6 +148,7 @@ MODEL = fields(
     fit_after=np.int64,
     survey_at=np.int64,  # the count of crossings at which to look for a common pace
     surveyed_pace=_REAL,
+    surveyed_rate=(_REAL, 2),
     # The window
     now=_REAL,
     stepped_at=_REAL,

@@ -19,7 +19,7 @@ _BINS = np.arange(BINS, dtype=float)
 _PACES = (_BINS + 0.5) * PACE_STEP  # above the least
 
 SPEED_MARGIN = 1.5  # over `max_speed`, for errors of timing over one gap
-_LAG_GAPS = 8  # that a slow target passes before a crossing is settled
+_LAG_GAPS = 6  # that a slow target passes before a crossing is settled
 _COMPANY_GAPS = 0.35
 _OUTLIER_SHARE = 0.003
 _LEAST_MISS = 0.001
@@ -150,7 +150,9 @@ class Learner:
         sensors["false_rate"] = (sensors["false_count"] + 2) / (seconds + 2 / usual)
 
     def _fit_entries(self, model: Record, sensors: Array) -> None:
-        rates = (model["entries"] + 0.5) / (model["seconds"] + model["step"] * 2)
+        prior_seconds = model["step"] * 2
+        prior = 0.5 + model["surveyed_rate"] * prior_seconds
+        rates = (model["entries"] + prior) / (model["seconds"] + prior_seconds)
         model["entry_rate"] = rates
         side_share = (model["side_entries"] + 0.1) / (model["followed"] + 200)
         model["side_rate"] = rates * side_share

@@ -2,7 +2,13 @@
 
 import math
 
-from motewatch.tracking.corridor.adaptive.beliefs import start_weight, unlink, update, usual_after
+from motewatch.tracking.corridor.adaptive.beliefs import (
+    propagate,
+    start_weight,
+    unlink,
+    update,
+    usual_after,
+)
 from motewatch.tracking.corridor.adaptive.layout import MAX_LINKS, NONE
 from motewatch.tracking.corridor.adaptive.motion import (
     MAX_REACH,
@@ -135,6 +141,14 @@ def _link_up(
 
 
 @routine
+def _list_at_sensor(sensor: Record, nodes: Array, index: int) -> None:
+    nodes[index].older, nodes[index].newer = sensor.newest, NONE
+    if sensor.newest != NONE:
+        nodes[sensor.newest].newer = index
+    sensor.newest = index
+
+
+@routine
 def _enlist(model: Record, sensor: Record, nodes: Array, index: int) -> None:
     node, earlier, later = nodes[index], model.last, NONE
     while earlier != NONE and nodes[earlier].time > node.time and not nodes[earlier].settled:
@@ -150,10 +164,7 @@ def _enlist(model: Record, sensor: Record, nodes: Array, index: int) -> None:
         nodes[later].earlier = index
     if later == model.first_open:
         model.first_open = index
-    node.older, node.newer = sensor.newest, NONE
-    if sensor.newest != NONE:
-        nodes[sensor.newest].newer = index
-    sensor.newest = index
+    _list_at_sensor(sensor, nodes, index)
     model.open_count += 1
 
 
@@ -178,17 +189,26 @@ def _attach(model: Record, sensors: Array, nodes: Array, links: Array, index: in
 
 @routine
 def relink(model: Record, sensors: Array, nodes: Array, links: Array) -> None:
-    """Make all open links anew, after a great change to the model."""
-    for attaching in (False, True):
-        index = model.first_open
-        while index != NONE:
-            node = nodes[index]
-            if attaching:
-                _attach(model, sensors, nodes, links, index)
-            while node.out_count and not attaching:
-                unlink(nodes, links, node.outs[0])
-            node.weighed_at, index = NEVER, node.later
-    model.outdated, model.changed = False, True
+    """Take the open crossings in again one by one, after a great change to the model."""
+    now, index = model.now, model.first_open
+    while index != NONE:
+        node = nodes[index]
+        while node.out_count:
+            unlink(nodes, links, node.outs[0])
+        node.stale, node.weighed_at, sensors[node.sensor].newest = False, NEVER, NONE
+        index = node.later
+    index = model.first_open
+    model.stepped_at = nodes[index].time - model.step
+    while index != NONE:
+        node = nodes[index]
+        model.now, model.last = node.time, index
+        _list_at_sensor(sensors[node.sensor], nodes, index)
+        _attach(model, sensors, nodes, links, index)
+        if model.now - model.stepped_at >= model.step:
+            model.stepped_at = model.now
+            propagate(model, sensors, nodes, links)
+        index = node.later
+    model.now, model.outdated, model.changed = now, False, True
 
 
 @routine
@@ -203,7 +223,7 @@ def add_crossing(
         model.free = nodes[index].later
     node = nodes[index]
     model.serial += 1
-    node.time, node.sensor, node.serial, node.weighed_at = time, place, model.serial, model.now
+    node.time, node.sensor, node.serial, node.weighed_at = time, place, model.serial, NEVER
     node.in_count = node.out_count = node.shown_count = 0
     node.track = node.shown_track = node.sure_link = node.entry = node.next = node.way = NONE
     node.bound = node.settled = node.shown_first = node.shown_moving = node.shown_sure = False

@@ -57,7 +57,7 @@ def close_scan(
     closing: bool,
     rows: Array,
 ) -> tuple[int, int, int, float, bool, bool]:
-    """Take a scan's events, and write its changes into `rows`.
+    """Take a scan's events, laid end to end, and write its changes into `rows`.
 
     Return where the three kinds of row end, the horizon, whether the window overflowed, and
     whether the model should be fitted.
@@ -66,8 +66,8 @@ def close_scan(
     model.crowded = False
     if model.outdated:
         relink(model, sensors, nodes, links)
-    for row in range(len(events)):
-        at, place, kind = events[row, 0], int(events[row, 1]), int(events[row, 2])
+    for row in range(0, len(events), 3):
+        at, place, kind = events[row], int(events[row + 1]), int(events[row + 2])
         if kind != ROSE:
             everywhere = place == ALL_SENSORS
             for index in range(max(place, 0), len(sensors) if everywhere else place + 1):

@@ -3,7 +3,7 @@
 import math
 
 from motewatch.tracking.corridor.adaptive.beliefs import start_weight, unlink, update, usual_after
-from motewatch.tracking.corridor.adaptive.layout import CUES, NONE
+from motewatch.tracking.corridor.adaptive.layout import CUES, LAST_SURVEY, NONE
 from motewatch.tracking.corridor.adaptive.motion import (
     change_bin,
     cues_of,
@@ -14,7 +14,9 @@ from motewatch.tracking.corridor.adaptive.motion import (
 )
 from motewatch.tracking.kernels import Array, Record, inlined, routine
 
-_LONGEST_WAIT = 3  # in lags, for a target that is probably still on its way
+_BATCH = 1.4  # in lags: the age of the oldest crossing that starts a batch
+_CROWD = 15  # open crossings for each sensor
+_LONGEST_WAIT = 4  # in lags, for a target that is probably still on its way
 _MAX_IDLE_SECONDS = 300.0  # of a silence, that count towards rates
 _OUTLIER = 0.5  # a change of pace that the regression leaves out
 
@@ -78,7 +80,7 @@ def _note_end(model: Record, sensors: Array, node: Record, step: int, sign: int)
     for index in range(node.sensor + step, stop, step):
         working += not is_blind(sensors[index], node.time, model.lag)
         if working > 2:
-            return unseen_chance(model, sensors, node, step, sign) > model.p_vanish
+            return bool(unseen_chance(model, sensors, node, step, sign) > model.p_vanish)
     _note_misses(model, sensors, node, stop, node.time + sign * model.lag / 2)
     return True
 
@@ -134,7 +136,7 @@ def settle_oldest(model: Record, sensors: Array, nodes: Array, links: Array) -> 
     node = nodes[model.first_open]
     if not node.bound:
         node.entry = NONE
-    for slot in range(node.out_count):
+    for slot in range(node.out_count - 1, -1, -1):  # backwards, as an update may drop its link
         index = links[node.outs[slot]].target
         nodes[index].entry = NONE
         if nodes[index].stale:
@@ -166,6 +168,12 @@ def settle_oldest(model: Record, sensors: Array, nodes: Array, links: Array) -> 
 
 @routine
 def settle_ripe(model: Record, sensors: Array, nodes: Array, links: Array) -> None:
+    """Settle in batches, since each change to a track's final points has to be published."""
+    # A crowd's first tracks wait for the survey, or they would teach a wrong pace.
+    unsurveyed = not model.surveyed and model.survey_at <= LAST_SURVEY
+    lags = _LONGEST_WAIT if unsurveyed and model.open_count > _CROWD * len(sensors) else _BATCH
+    if model.first_open == NONE or model.now - nodes[model.first_open].time < lags * model.lag:
+        return
     while model.first_open != NONE:
         node = nodes[model.first_open]
         age = model.now - node.time

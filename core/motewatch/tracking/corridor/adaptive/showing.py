@@ -80,8 +80,7 @@ def _write_head(
     while True:
         behind, ahead = sensors[place], sensors[place + step]
         start, end = abs(behind.course[node.way] - origin), abs(ahead.course[node.way] - origin)
-        blind = is_blind(ahead, time, 0.0)
-        if walked <= end or not blind:
+        if walked <= end or not is_blind(ahead, node.time + end * math.exp(pace), 0.0):
             break
         place += step
         if not 0 <= place + step < len(sensors):

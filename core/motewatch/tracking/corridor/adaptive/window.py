@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
 from motewatch.site import Site
 from motewatch.tracking.corridor.adaptive.layout import (
+    FIRST_SURVEY,
     HEADS_AT,
+    LAST_SURVEY,
     LINK,
     MAX_LINKS,
     MAX_NODES,
@@ -20,7 +23,7 @@ from motewatch.tracking.corridor.adaptive.layout import (
 )
 from motewatch.tracking.corridor.adaptive.learning import SPEED_MARGIN, Learner
 from motewatch.tracking.corridor.adaptive.rounds import close_scan
-from motewatch.tracking.corridor.adaptive.survey import common_pace
+from motewatch.tracking.corridor.adaptive.survey import common_flow
 from motewatch.tracking.corridor.crossings import Event
 from motewatch.tracking.corridor.publishing import Changes
 from motewatch.tracking.inbox import NEVER
@@ -30,9 +33,8 @@ from motewatch.tracking.state import State
 from motewatch.tracking.updates import SensorFault
 
 _FIRST_FIT, _LONGEST_FIT = 24, 2000  # crossings between fits
-_FIRST_SURVEY, _LAST_SURVEY = 64, 800
 _WRONG_PACE = 0.3
-_NO_EVENTS = np.zeros((0, 3))
+_NO_EVENTS = np.zeros(0)
 
 
 def _sensor_records(site: Site) -> Array:
@@ -60,7 +62,7 @@ class Window:
         model["gap"] = np.median(np.diff(self.sensors["along"]))
         self._learner.fit(model, self.sensors)
         self._dead = self.sensors["dead"].copy()
-        model["fit_after"], model["survey_at"] = _FIRST_FIT, _FIRST_SURVEY
+        model["fit_after"], model["survey_at"] = _FIRST_FIT, FIRST_SURVEY
         self._rows = np.zeros(ROWS_LENGTH)
         self._flat_rows = self._rows.data  # slices of a memoryview are cheaper than an array's
         self.horizon, self.crowded, self.dropped = NEVER, False, 0
@@ -73,13 +75,14 @@ class Window:
             self.sensors,
             self.nodes,
             self.links,
-            np.array(events, float) if events else _NO_EVENTS,
+            np.fromiter(chain(*events), float, 3 * len(events)) if events else _NO_EVENTS,
             heard_until,
             time,
             closing,
             rows,
         )
-        self.faults = self._learn() if should_fit else ()
+        # Tracks that the end of the run cuts short say nothing about the sensors ahead of them.
+        self.faults = self._learn() if should_fit and not closing else ()
         flat = self._flat_rows
         return tuple.__new__(
             Changes,
@@ -108,17 +111,17 @@ class Window:
 
     def _survey(self) -> bool:
         """Look for a common pace among the first crossings, and say if there is one."""
-        model, nodes = self.model, self._used()["nodes"][:_LAST_SURVEY]
+        model, nodes = self.model, self._used()["nodes"][:LAST_SURVEY]
         model["survey_at"] = model["serial"] * 3 // 2
-        if model["survey_at"] > _LAST_SURVEY:
+        if model["survey_at"] > LAST_SURVEY:
             model["survey_at"] = np.iinfo(np.int64).max
         is_open = ~nodes["settled"]
         times, places = nodes["time"][is_open], nodes["sensor"][is_open]
-        pace = common_pace(times, places, self.sensors["along"], model["least_pace"])
-        if pace is None:
+        flow = common_flow(times, places, self.sensors["along"], model["least_pace"])
+        if flow is None:
             return False
-        model["surveyed"], model["surveyed_pace"] = True, pace
-        model["outdated"] = abs(pace - model["mean_pace"]) > _WRONG_PACE
+        model["surveyed"], model["surveyed_pace"], model["surveyed_rate"] = True, *flow
+        model["outdated"] = abs(flow.pace - model["mean_pace"]) > _WRONG_PACE
         return True
 
     def _used(self) -> dict[str, Array]:

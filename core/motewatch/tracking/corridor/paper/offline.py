@@ -28,7 +28,8 @@ def _orders(count: int) -> np.ndarray[tuple[int, ...], np.dtype[np.intp]]:
 
 def _line_errors(times: Times, along: Times) -> Times:
     shares = (along - along[0]) / (along[-1] - along[0])
-    return times - times[..., :1] - shares * (times[..., -1:] - times[..., :1])
+    errors: Times = times - times[..., :1] - shares * (times[..., -1:] - times[..., :1])
+    return errors
 
 
 def _solve_constant_speed(times: Times, along: Times, cost: Cost) -> Times:
