@@ -83,10 +83,10 @@ def test_the_online_form_finds_the_best_first_gap_and_then_matches_optimally(cos
 
 
 def test_pruning_keeps_what_is_within_epsilon_and_is_bounded():
-    times = jostling(1, 7, ALONG)
-    crossings = sorted((time, k) for row in times.tolist() for k, time in enumerate(row))
     kept = Counter()
-    for epsilon in (0, 0.5, 1000):
+    for seed, epsilon in product(range(5), (0, 0.2, 1000)):
+        times = jostling(seed, 7, ALONG).tolist()
+        crossings = sorted((time, k) for row in times for k, time in enumerate(row))
         hypotheses = Hypotheses(line(ALONG, epsilon=epsilon))
         for time, sensor in crossings:
             hypotheses.cross(time, sensor)
@@ -95,7 +95,7 @@ def test_pruning_keeps_what_is_within_epsilon_and_is_bounded():
                 costs = [hypothesis.cost for hypothesis in hypotheses.all]
                 assert max(costs) <= (1 + epsilon) * min(costs)
                 kept[epsilon] += len(costs)
-    assert kept[0] < kept[0.5] < kept[1000]
+    assert kept[0] < kept[0.2] < kept[1000]
 
 
 @pytest.mark.parametrize("matching", ["constant-speed", "realistic"])
