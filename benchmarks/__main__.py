@@ -16,6 +16,9 @@ from benchmarks.corridor.speed import measure_corridor_speed
 from benchmarks.disks.experiments import run_experiments
 from benchmarks.disks.speed import measure_disk_speed
 from benchmarks.disks.tables import print_findings
+from benchmarks.graph.accuracy import measure_graph_accuracy
+from benchmarks.graph.experiments import run_graph_experiments
+from benchmarks.graph.speed import measure_graph_speed
 from benchmarks.memory import measure_memory
 from benchmarks.peers.comparison import compare_with_peers
 from benchmarks.recordings import FIRST_SEED, Recording, read_folder, simulated, stand_in
@@ -31,6 +34,9 @@ PARTS = (
     "speed",
     "disks",
     "disk-speed",
+    "graph",
+    "graph-experiments",
+    "graph-speed",
     "corridor",
     "corridor-sweep",
     "corridor-speed",
@@ -59,7 +65,7 @@ def _read_options() -> argparse.Namespace:
     add("--cases", nargs="+", default=["*"], metavar="PATTERN", help="the cases for accuracy")
     add("--seeds", type=_positive, default=3, metavar="N", help="seeds a case (default: 3)")
     add("--scans", type=_positive, metavar="N", help="cut every run short, for a quick check")
-    add("--walks", type=_positive, default=50, metavar="N", help="walks for disks (default: 50)")
+    add("--walks", type=_positive, default=50, metavar="N", help="in experiments (default: 50)")
     add("--plot", type=Path, metavar="FILE.png", help="draw accuracy, peers, disks, corridor-sweep")
     folders = parser.add_argument_group(
         "data from files", "A folder holds site.toml, trace.csv and, to be scored, truth.csv."
@@ -154,6 +160,12 @@ def _run(options: argparse.Namespace) -> None:
             print_findings(findings := run_experiments(options.walks))
         if "disk-speed" in options.parts:
             measure_disk_speed(recording("ideal"), recording("noisy"))
+        if "graph" in options.parts:
+            measure_graph_accuracy(seeds, options.scans)
+        if "graph-experiments" in options.parts:
+            run_graph_experiments(options.walks)
+        if "graph-speed" in options.parts:
+            measure_graph_speed(options.scans)
         if "corridor" in options.parts:
             compare_matchings(seeds)
         if "corridor-sweep" in options.parts:

@@ -8,6 +8,7 @@ import numpy as np
 
 from motewatch import Detection, create_tracker
 from motewatch.simulate import grid_site
+from motewatch.traces import deliveries
 from motewatch.tracking import updates_of
 
 FIELD = grid_site("field", 12, 12, 5.0, radius=7.62, p_detect=0.7)
@@ -75,3 +76,16 @@ def crossing(scan):
 
 def errors(points, path):
     return [math.dist((p.x, p.y), path(round(p.time))[0]) for p in points if path(round(p.time))]
+
+
+def assert_restoring_changes_nothing(site, rows, every=13):
+    """Save the tracker every so many scans and go on in a new one, made with another seed."""
+    tracker, updates = create_tracker(site, seed=5, evidence=True), []
+    for number, delivery in enumerate(deliveries(rows, site.period)):
+        tracker.feed(delivery.rows)
+        if number % every == 0:
+            state, tracker = tracker.save(), create_tracker(site, seed=99, evidence=True)
+            tracker.restore(state)
+        updates += tracker.advance(delivery.clock)
+    unbroken = updates_of(create_tracker(site, seed=5, evidence=True), rows, site.period)
+    assert updates + tracker.finish() == list(unbroken)

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from core.following import Follower
+from core.following import Follower, assert_restoring_changes_nothing
 from core.graph_scenes import counted, random_site, scored, torus, walked
 from motewatch import Detection, InputError, OutageMark, Sensor, Site, create_tracker, track
 from motewatch.scoring import score_events
-from motewatch.traces import deliveries, delivery_time
+from motewatch.traces import delivery_time
 from motewatch.tracking import updates_of
 from motewatch.tracking.graph import tags
 from motewatch.tracking.graph.tagged import MAX_SILENT_SCANS
@@ -166,14 +166,7 @@ def test_late_rows_take_their_place_once_the_delay_is_known():
 )
 def test_a_restored_tracker_goes_on_exactly_as_an_unbroken_one(site, scenario):
     rows, _ = walked(site, 150, **({"targets": 3, "max_delay_seconds": 1.5} | scenario))
-    tracker, updates = create_tracker(site, evidence=True), []
-    for number, delivery in enumerate(deliveries(rows, site.period)):
-        tracker.feed(delivery.rows)
-        if number % 13 == 0:
-            state, tracker = tracker.save(), create_tracker(site, evidence=True)
-            tracker.restore(state)
-        updates += tracker.advance(delivery.clock)
-    assert updates + tracker.finish() == follow(site, rows, evidence=True).updates
+    assert_restoring_changes_nothing(site, rows)
 
 
 def wild_rows(site, random):

@@ -13,6 +13,7 @@ from motewatch import InputError, Sensor, Site
 from motewatch.planning import plan_site, windows
 from motewatch.planning.grid_patches import worst_grid_patch
 from motewatch.planning.spacing import suggest_spacing
+from motewatch.site import Edge
 
 
 def site_of(places, radius=None, **settings):
@@ -233,7 +234,7 @@ def test_the_period_must_suit_the_speed(site, longest):
 
 def test_a_graph_needs_no_coordinates():
     pairs = ["01", "12", "20", "23>", "45", "66"]
-    edges = [{"start": p[0], "end": p[1], "one_way": p.endswith(">")} for p in pairs]
+    edges = [Edge(p[0], p[1], one_way=p.endswith(">")) for p in pairs]
     site = site_of([(None, None)] * 8, tracker="graph", graph={"edges": edges})
     assert plan_site(site).coverage is None
     assert plan_site(site).graph.pieces == 4

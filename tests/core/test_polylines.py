@@ -21,7 +21,7 @@ from core.disk_scenes import (
     rows_of,
     walk_of,
 )
-from core.following import follow
+from core.following import assert_restoring_changes_nothing, follow
 from motewatch import Detection, OutageMark, create_tracker, track
 from motewatch.traces import deliveries, delivery_time
 
@@ -79,15 +79,7 @@ def test_the_live_head_follows_the_target(site):
 @pytest.mark.parametrize("site", (FORMS | WINDOWED).values(), ids=FORMS | WINDOWED)
 def test_a_restored_tracker_goes_on_exactly_as_an_unbroken_one(site):
     rows = rows_of(site, walk_of(6, 6), APART[1], max_delay_seconds=1.5, loss=0.02)
-    tracker, updates = create_tracker(site, seed=5, evidence=True), []
-    for number, delivery in enumerate(deliveries(rows, site.period)):
-        for row in delivery.rows:
-            tracker.feed([row])
-        if number % 13 == 0:
-            state, tracker = tracker.save(), create_tracker(site, seed=99, evidence=True)
-            tracker.restore(state)
-        updates += tracker.advance(delivery.clock)
-    assert updates + tracker.finish() == follow(site, rows, seed=5, evidence=True).updates
+    assert_restoring_changes_nothing(site, rows)
 
 
 @every_form
@@ -132,6 +124,7 @@ def test_an_outage_is_no_data(site, seconds, track_count):
     rows += OutageMark(20.5, True), OutageMark(end, False)
     follower = follow(site, sorted(rows, key=delivery_time))
     assert len(follower.tracks) == track_count
+    assert follower.live[79]
     assert not any(follower.live[time] for time in range(24, math.floor(end)))
     assert all(errors_of(points, walk).mean() < 5 for points in follower.tracks.values())
 

@@ -8,7 +8,14 @@ from itertools import islice
 
 import pytest
 
-from core.following import FIELD, Follower, crossing, follow, sensed
+from core.following import (
+    FIELD,
+    Follower,
+    assert_restoring_changes_nothing,
+    crossing,
+    follow,
+    sensed,
+)
 from motewatch import Detection, InputError, OutageMark, Site, create_tracker, track
 from motewatch.simulate import Scenario, simulate
 from motewatch.site.model import Mcmcda, Reports
@@ -39,15 +46,7 @@ def test_updates_keep_their_promises_and_add_up_to_the_tracks(site):
 
 @every_form
 def test_a_restored_tracker_goes_on_exactly_as_an_unbroken_one(site):
-    rows, updates = rows_of(site), []
-    tracker = create_tracker(site, seed=5, evidence=True)
-    for number, delivery in enumerate(deliveries(rows, site.period)):
-        tracker.feed(delivery.rows)
-        if number % 23 == 0:
-            state, tracker = tracker.save(), create_tracker(site, seed=99, evidence=True)
-            tracker.restore(state)
-        updates += tracker.advance(delivery.clock)
-    assert updates + tracker.finish() == follow(site, rows, seed=5, evidence=True).updates
+    assert_restoring_changes_nothing(site, rows_of(site), every=23)
 
 
 @every_form

@@ -60,7 +60,7 @@ def test_the_scenes_options_reach_the_files(run, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["demo", "moon"], "no example 'moon'; choose from field"),
+        (["demo", "moon"], "no example 'moon'; choose from corridor, field"),
         (["run", "absent.toml"], "absent.toml: cannot be read"),
         (["run", FIELD_SITE, "--source", "ttyUSB0"], "must look like serial@"),
         (["run", POINTS_SITE, "--replay", FIELD_TRACE], "trace.csv: holds sensor bits"),

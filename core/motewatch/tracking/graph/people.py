@@ -52,10 +52,7 @@ class People:
         evidence: bool,
     ) -> None:
         self._site, self._points, self._new_name = site, points, new_name
-        self._log_start, self._keeps_evidence = (
-            np.log(chain.start + 1e-3 / len(chain.start)),
-            evidence,
-        )
+        self._start, self._keeps_evidence = chain.start, evidence
         self.habits = Habits(site, chain, overlapping)
         self.false_alarms = FalseAlarms(site)
         self.assignments = Assignments(self.habits, site.targets.count)
@@ -88,28 +85,25 @@ class People:
 
     def hear(self, time: float, sensor: int) -> bool:
         """Take in a detection. Return False if there is no room for anyone new to explain it."""
-        period, assignments = self._site.period, self.assignments
-        self._first_time = time if self._first_time is None else self._first_time
-        early = (
-            1.0
-            if self._site.targets.count
-            else math.exp((self._first_time - time) / period / _EARLY_SCANS)
-        )
-        log_birth = (
-            math.log((_ARRIVALS + _EARLY_ARRIVALS * min(early, 1)) / period)
-            + self._log_start[sensor]
-        )
-        log_false = self.false_alarms.log_rate(sensor)
+        assignments = self.assignments
+        rates = self._log_arrivals(time, sensor), self.false_alarms.log_rate(sensor)
         assignments.let_go(time)
-        assignments.add(self._count, time, sensor, self._on, log_birth, log_false)
-        near = self.habits.nearby.routes_to(sensor)
-        self._open.append(
-            (self._count, time, sensor, [held for held in self._held if held in near])
-        )
+        assignments.add(self._count, time, sensor, self._on, *rates)
+        on = sorted(self._held & self.habits.nearby.routes_to(sensor).keys())
+        self._open.append((self._count, time, sensor, on))
         self._count += 1
         if len(self._open) > MAX_OPEN_DETECTIONS:
             self._commit(MAX_OPEN_DETECTIONS // 4)
         return not (assignments.is_full and assignments.owners[0, -1:].tolist() == [NOBODY])
+
+    def _log_arrivals(self, time: float, sensor: int) -> float:
+        """Return the log of the newcomers a second who are first heard at this sensor."""
+        if self._first_time is None:
+            self._first_time = time
+        period = self._site.period
+        age = 0 if self._site.targets.count else max(time - self._first_time, 0) / period
+        arrivals = _ARRIVALS + _EARLY_ARRIVALS * math.exp(-age / _EARLY_SCANS)
+        return math.log(arrivals / period * (self._start[sensor] + 1e-3 / len(self._start)))
 
     def _commit(self, least: int) -> None:
         owners = self.assignments.commit(least)
@@ -132,9 +126,8 @@ class People:
 
     def _person(self, number: int, time: float, sensor: int) -> _Person:
         if number not in self._people:
-            self._people[number] = _Person(
-                self._new_name(), scan_of(time, self._site.period), sensor
-            )
+            scan = scan_of(time, self._site.period)
+            self._people[number] = _Person(self._new_name(), scan, sensor)
         return self._people[number]
 
     def _nodes(self, visits: list[list[int]], first: int, last: int) -> list[int]:
@@ -162,37 +155,31 @@ class People:
                 self._person(owner, time, sensor)
                 guesses[owner].append([scan_of(time, period), sensor])
         # The hops to a detection that is still to come, or still open, take up to FAR scans.
-        settled = (
-            min([taken, *(scan_of(time, period) - 1 for _, time, _, _ in self._open[:1])]) - FAR
-        )
+        fixed = (scan_of(self._open[0][1], period) - 1 if self._open else taken) - FAR
         possible = set() if closing else self.assignments.present | set(owners.ravel().tolist())
-        return [
-            self._change(
-                number, guesses[number], settled, taken if closing else scan, number in possible
-            )
-            for number in list(self._people)
-        ]
+        last = taken if closing else scan
+        return [self._change(n, guesses[n], fixed, last, n in possible) for n in list(self._people)]
 
     def _change(
-        self, number: int, guesses: list[list[int]], settled: int, last: int, goes_on: bool
+        self, number: int, guesses: list[list[int]], fixed: int, last: int, goes_on: bool
     ) -> TrackUpdate:
+        """Points go up to the scan `last`, and those up to `fixed` can no longer change."""
         person, known_count = self._people[number], self._site.targets.count
         visits, heard = person.visits + guesses, person.detections + len(guesses)
         person.confirmed |= heard >= (1 if known_count else _CONFIRM_DETECTIONS)
         if not visits or not (goes_on or person.confirmed):
             del self._people[number]
             return TrackUpdate(person.name, "withdrawn", 0.0)
-        if not known_count and (
-            not goes_on or (last - visits[-1][0]) * self._site.period > self.habits.longest_gap
-        ):
-            last = max(visits[-1][0], person.next_scan - 1)
-        if not known_count and person.visits:  # someone who has fallen silent may have left
-            settled = min(settled, person.visits[-1][0])
+        if not known_count:  # someone who has fallen silent may have left
+            silence = (last - visits[-1][0]) * self._site.period
+            if not goes_on or silence > self.habits.longest_gap:
+                last = max(visits[-1][0], person.next_scan - 1)
+            fixed = min(fixed, person.visits[-1][0]) if person.visits else fixed
         first = person.next_scan
         points = self._points.along(first, self._nodes(visits, first, last))
         final_count = len(points)
         if goes_on:
-            final_count = min(max(settled + 1 - first, 0), final_count) * bool(person.detections)
+            final_count = min(max(fixed + 1 - first, 0), final_count) * bool(person.detections)
         else:
             del self._people[number]
         person.next_scan += final_count

@@ -33,6 +33,7 @@ from motewatch.tracking.polyline.turns import variance_after
 _ARC_SLACK = 3.0  # successive arcs share their ends, so their middles count for less
 _PATCH_SLACK = 4.0  # and so does a patch that is used again
 _REST_SCANS = 2.0  # with no transition for this long, the patch itself becomes the evidence
+_UNSURE_SCANS = 30
 _CONFIRM_SCANS, _CONFIRM_SENSORS = 2.0, 3
 _SHARE_GAIN, _UNSUITED_SHARE = 0.02, 0.2
 ARC_HEADER = 2  # a row of `arcs` is the target's id, the number of pieces, and the pieces
@@ -157,6 +158,9 @@ def _take(scene: Scene, sensor: int, kind: int, time: float, alone: bool) -> int
     if jump and not rose:
         scene.targets[slot].seen = time
         return -1
+    if slot < 0 and not jump and time < scene.model.unsure_until:
+        for neighbour in neighbours_of(scene, sensor):
+            scene.states[neighbour] |= DOUBTED * (scene.states[neighbour] == OFF)
     slot = slot if slot >= 0 else claim_slot(scene, sensor)
     if slot < 0:
         return -1
@@ -173,11 +177,13 @@ def _take(scene: Scene, sensor: int, kind: int, time: float, alone: bool) -> int
 
 
 @routine
-def _enter(scene: Scene, sensor: int, kind: int) -> None:
+def _enter(scene: Scene, sensor: int, kind: int, time: float) -> None:
     states = scene.states
     if kind in (LINK_DOWN, LINK_UP):
         for index in range(max(sensor, 0), len(states) if sensor < 0 else sensor + 1):
             states[index] = states[index] & ~DOWN | DOWN * (kind == LINK_DOWN)
+        if kind == LINK_UP:
+            scene.model.unsure_until = time + _UNSURE_SCANS * scene.model.period
     elif kind & ROSE:
         states[sensor] = states[sensor] & FAULTY | ON | FLIPPING
     else:
@@ -229,7 +235,7 @@ def close_scan(
     while first < count:
         time, end = events[3 * first], first
         while end < count and events[3 * end] == time:
-            _enter(scene, int(events[3 * end + 1]), int(events[3 * end + 2]))
+            _enter(scene, int(events[3 * end + 1]), int(events[3 * end + 2]), time)
             end += 1
         for index in range(first, end):
             sensor, kind = int(events[3 * index + 1]), int(events[3 * index + 2])

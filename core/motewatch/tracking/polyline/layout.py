@@ -88,6 +88,7 @@ MODEL = fields(
     p_false="f8",  # the least chance of a false alarm
     rate_counts=("f8", 4),  # misses, their trials, false alarms, their trials
     all_crossings="?",  # publish a point for each crossing, not only the vertices
+    unsure_until="f8",  # after an outage, a silent sensor may have come on unheard
     random="u8",
     slots="i8",  # no target has a slot past these
     last_id="i8",

@@ -21,6 +21,7 @@ class Memory:
         model["period"], model["max_speed"] = site.period, site.targets.max_speed
         model["random"] = np.random.default_rng(seed).integers(2**63)
         model["p_miss"], model["p_false"] = layout.LEAST_P_MISS, layout.LEAST_P_FALSE
+        model["unsure_until"] = -1e300
         # Each fix, held or new, can become a point and bring vertices.
         rows = MAX_TARGETS * (MAX_FIXES + 4 * MAX_VERTICES) + 4 * MAX_FIXES_PER_SCAN
         self.scene = Scene(
