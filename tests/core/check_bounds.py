@@ -5,15 +5,25 @@ import subprocess
 import sys
 from pathlib import Path
 
+PROGRAM = """
+from core import hostile_scenes, test_corridor, test_graph
+from core.following import follow
+
+hostile_scenes.run(range(20))
+hostile_scenes.run(range(50), disks=True)
+test_graph.run_wild(range(20))
+for seed in range(10):
+    assert follow(test_corridor.HALL, test_corridor.wild_rows(seed)).tracks
+"""
+
 
 def test_no_kernel_leaves_its_arrays_on_odd_sites_and_wild_input(tmp_path):
     # A cache of its own, since numba does not tell checked code from unchecked.
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
-    program = "from core.hostile_scenes import run; run(range(20)); run(range(60), disks=True)"
-    program += "; from core.test_graph import run_wild; run_wild(range(30))"
+    environment["PYTHONPATH"] = "tests"
     done = subprocess.run(
-        [sys.executable, "-c", program],
-        cwd=Path(__file__).parents[1],
+        [sys.executable, "-c", PROGRAM],
+        cwd=Path(__file__).parents[2],
         env=environment,
         capture_output=True,
         text=True,

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 from benchmarks.corridor.scenes import SCENES, Scene, passing, scored, with_settings
 
-from core.following import Follower, follow
+from core.following import Follower, assert_restoring_changes_nothing, follow
 from motewatch import Detection, Site, TrackPoint, create_tracker, track
 from motewatch.simulate.corridor import CROWD, Traffic, corridor_site, simulate_corridor
 from motewatch.site import Sensor
-from motewatch.traces import OutageMark, deliveries
+from motewatch.traces import OutageMark
 from motewatch.tracking import updates_of
 from motewatch.tracking.corridor.crossings import MAX_CROSSINGS_PER_SCAN
 from motewatch.tracking.passages import Passage, passage_of
@@ -222,14 +222,7 @@ def test_wild_input_keeps_the_promises_and_a_restored_run_is_the_same(matching, 
     assert used <= Counter(row[:2] for row in rows if isinstance(row, Detection))
     assert used.total() > len(rows) / 4
     assert follower.updates[-1].counts.unknown > 0
-    tracker, updates = create_tracker(site, evidence=True), []
-    for number, delivery in enumerate(deliveries(rows, site.period)):
-        tracker.feed(delivery.rows)
-        if number % 37 == 0:
-            state, tracker = tracker.save(), create_tracker(site, evidence=True)
-            tracker.restore(state)
-        updates += tracker.advance(delivery.clock)
-    assert updates + tracker.finish() == follower.updates
+    assert_restoring_changes_nothing(site, rows, every=37)
 
 
 @pytest.mark.parametrize("matching", LIVE)
