@@ -33,7 +33,10 @@ class RunKeys(NamedTuple):
 
 
 class Link(NamedTuple):
-    """The state of the way to a source since `since`, and counts since its gateway started."""
+    """The state of the way to a source since `since`, and counts since its gateway started.
+
+    `cause` says why it is not up, and `hint` why little or nothing shows although it is.
+    """
 
     state: Literal["up", "silent", "down"]
     since: float
@@ -45,6 +48,18 @@ class Link(NamedTuple):
     heartbeats: int = 0
     detections: int = 0
     dropped: int = 0
+    duplicates: int = 0
+    hint: str = ""
+
+
+class MoteCounts(NamedTuple):
+    """What has been counted of one sensor's packets since the last such report."""
+
+    sensor: str
+    received: int
+    lost: int = 0
+    duplicates: int = 0
+    restarts: int = 0
 
 
 class Batch(NamedTuple):
@@ -52,6 +67,9 @@ class Batch(NamedTuple):
 
     `clock` says that the source has passed on all that arrived before that time. `alive` names
     sensors that sent a heartbeat. `last` says that the source has stopped, which ends a replay.
+
+    `identities` has one for each row, the same at every base station that heard it, or is empty.
+    They are not stored: they keep a row that two gateways bring from being appended twice.
     """
 
     source: str
@@ -60,6 +78,8 @@ class Batch(NamedTuple):
     link: Link | None = None
     alive: Sequence[str] = ()
     last: bool = False
+    motes: Sequence[MoteCounts] = ()
+    identities: Sequence[bytes] = ()
 
     def split(self) -> Iterator["Batch"]:
         """Yield batches of at most `MAX_BATCH_ROWS` that together say the same."""
@@ -75,7 +95,15 @@ _DetectionFields = tuple[float, str, int, _Number, str | None, _Number, _Number,
 _MarkFields = tuple[float, bool, str, _Number]
 # Rows are checked as plain tuples, which is several times faster than as named ones.
 _BATCH = TypeAdapter(
-    tuple[str, list[_DetectionFields | _MarkFields], _Number, Link | None, list[str], bool]
+    tuple[
+        str,
+        list[_DetectionFields | _MarkFields],
+        _Number,
+        Link | None,
+        list[str],
+        bool,
+        list[MoteCounts],
+    ]
 )
 
 
@@ -94,11 +122,11 @@ def read_batch(entry: Entry) -> Batch | None:
     """Return the batch in an entry, or None if the entry is malformed."""
     payload = payload_of(entry, FORMAT)
     try:
-        source, fields, clock, link, alive, last = _BATCH.validate_json(payload)
+        source, fields, clock, link, alive, last, motes = _BATCH.validate_json(payload)
     except ValueError:
         return None
     rows = [OutageMark._make(row) if len(row) == 4 else Detection._make(row) for row in fields]
-    return Batch(source, rows, clock, link, alive, last)
+    return Batch(source, rows, clock, link, alive, last, motes)
 
 
 # KEYS: stream, the writer's receipt. ARGV: the call's number, format, payloads.
@@ -130,6 +158,6 @@ class StreamWriter:
         batches are appended only once.
         """
         self._number += not again
-        payloads = [to_json(part) for batch in batches for part in batch.split()]
+        payloads = [to_json(part[:-1]) for batch in batches for part in batch.split()]
         position: Any = self._script(self._keys, [self._number, FORMAT, *payloads])
         return str(position.decode())

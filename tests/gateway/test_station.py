@@ -4,7 +4,8 @@ import pytest
 from support.station import frame, stock_frame
 
 from motewatch import Detection, InputError, Site
-from motewatch.site.model import Gateway, Reports
+from motewatch.site.gateway import Gateway
+from motewatch.site.model import Reports
 from motewatch_gateway.sources.addresses import parse_serial, sources_of
 from motewatch_gateway.sources.station import Station
 

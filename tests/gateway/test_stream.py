@@ -35,7 +35,8 @@ def test_a_batch_comes_back_exactly(redis_server):
         OutageMark(2.5, True, "a", 3.0),
         Detection(3, x=-1 / 3, y=2),
     ]
-    batch = Batch("base", rows, 3.5, Link("silent", 1, "why", 0.5, 9), ["7"], last=True)
+    link, motes = Link("silent", 1, "why", 0.5, 9), [MoteCounts("7", 3, lost=1)]
+    batch = Batch("base", rows, 3.5, link, ["7"], True, motes)
     StreamWriter(redis_server.client, KEYS).append([batch])
     assert stored(redis_server) == [batch]
     assert [type(row) for row in stored(redis_server)[0].rows] == [type(row) for row in rows]

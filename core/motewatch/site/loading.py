@@ -4,30 +4,33 @@ import re
 import tomllib
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
 
 from motewatch.errors import InputError
 from motewatch.site import model
-from motewatch.site.corridor import Corridor
 from motewatch.site.edges import read_edges
 from motewatch.site.problems import KeyPath, first_problem, line_of, unknown_key
 from motewatch.site.sensor_files import SensorList
+from motewatch.site.settings import Settings
 from motewatch.tables import open_text
 
 MAX_SITE_BYTES = 16 * 2**20
 
-_TABLE_KEYS = {
-    "sensors": {"file", "list", *model.FIGURE_KEYS},
-    "reports": set(model.Reports.model_fields),
-    "graph": set(model.Graph.model_fields),
-    "targets": set(model.Targets.model_fields),
-    "gateway": set(model.Gateway.model_fields),
-    "mcmcda": set(model.Mcmcda.model_fields),
-    "occam": set(model.Occam.model_fields),
-    "particle": set(model.Particle.model_fields),
-    "corridor": set(Corridor.model_fields),
+
+def _tables_under(model_class: type[Settings]) -> dict[str, type[Settings]]:
+    """Return the keys whose value is a table, or a list of tables, and what each table holds."""
+    return {
+        key: kind
+        for key, field in model_class.model_fields.items()
+        for kind in (field.annotation, *get_args(field.annotation))
+        if isinstance(kind, type) and issubclass(kind, Settings)
+    }
+
+
+_TABLE_KEYS = {"sensors": {"file", "list", *model.FIGURE_KEYS}} | {
+    name: set(kind.model_fields) for name, kind in _tables_under(model.Site).items()
 }
 
 
@@ -63,7 +66,7 @@ class _SiteFile:
             values["sensors"] = tuple(sensors.values())
         edges = values.get("graph", {}).pop("edges", None)
         try:
-            site = model.Site(**values)
+            site = model.Site.model_validate(values, context=self.path.parent)
         except ValidationError as error:
             raise self.error(*first_problem(error)) from None
         if site.graph is None or edges is None:
@@ -87,10 +90,28 @@ class _SiteFile:
 
     def _check_keys(self, values: dict[str, Any]) -> None:
         self._refuse_unknown(values, set(model.Site.model_fields), [])
-        for name, known in _TABLE_KEYS.items():
-            if not isinstance(values.get(name, {}), dict):
-                raise self.error([name], f"{name} must be a table: [{name}]")
-            self._refuse_unknown(values.get(name, {}), known, [name])
+        if not isinstance(sensors := values.get("sensors", {}), dict):
+            raise self.error(["sensors"], "sensors must be a table: [sensors]")
+        self._refuse_unknown(sensors, _TABLE_KEYS["sensors"], ["sensors"])
+        self._check_tables(values, model.Site, [])
+
+    def _check_tables(self, values: dict[str, Any], kind: type[Settings], where: KeyPath) -> None:
+        for key, inner in _tables_under(kind).items():
+            if key not in values:
+                continue
+            path, given = [*where, key], values[key]
+            name = ".".join(part for part in path if isinstance(part, str))
+            if get_origin(kind.model_fields[key].annotation) is tuple:
+                if not (isinstance(given, list) and all(isinstance(i, dict) for i in given)):
+                    raise self.error(path, f"{key} must be a list of tables: [[{name}]]")
+                tables = [([*path, index], table) for index, table in enumerate(given)]
+            elif isinstance(given, dict):
+                tables = [(path, given)]
+            else:
+                raise self.error(path, f"{key} must be a table: [{name}]")
+            for place, table in tables:
+                self._refuse_unknown(table, set(inner.model_fields), place)
+                self._check_tables(table, inner, place)
 
     def _refuse_unknown(self, table: dict[str, Any], known: set[str], where: KeyPath) -> None:
         for key in table:

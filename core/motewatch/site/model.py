@@ -8,6 +8,9 @@ from pydantic import Field, SkipValidation, field_validator
 from pydantic.dataclasses import dataclass
 
 from motewatch.site.corridor import Corridor
+from motewatch.site.gateway import Gateway
+from motewatch.site.messages import Message
+from motewatch.site.mqtt import Mqtt
 from motewatch.site.settings import (
     MAX_TEXT_CHARACTERS,
     STRICT,
@@ -104,11 +107,6 @@ class Reports(Settings):
         return box
 
 
-class Gateway(Settings):
-    sources: tuple[str, ...] = ()
-    silence_timeout: Annotated[float, Field(gt=0)] = 15.0
-
-
 class Mcmcda(Settings):
     fusion: Literal["aware", "paper"] = "aware"
     min_detections: Annotated[int, Field(ge=1)] | None = None
@@ -138,6 +136,8 @@ class Site(Settings):
     graph: Graph | None = None
     targets: Targets = Targets()
     gateway: Gateway = Gateway()
+    messages: tuple[Message, ...] = ()
+    mqtt: Mqtt = Mqtt()
     mcmcda: Mcmcda = Mcmcda()
     occam: Occam = Occam()
     particle: Particle = Particle()

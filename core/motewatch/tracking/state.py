@@ -25,8 +25,12 @@ _SENSORS = TypeAdapter(tuple[Sensor, ...])
 
 def fingerprint(site: Site) -> str:
     """Identify the parts of a site that a tracker's state depends on."""
-    apart: Any = {"name": True, "gateway": True, "sensors": True, "graph": {"edges"}}
-    digest = hashlib.sha256(site.model_dump_json(exclude=apart, exclude_defaults=True).encode())
+    tables = ("tracker", "period", "reports", "targets", site.tracker)
+    digest = hashlib.sha256(
+        site.model_dump_json(
+            include={"graph", *tables}, exclude={"graph": {"edges"}}, exclude_defaults=True
+        ).encode()
+    )
     # In pieces, as the text of a million sensors would not be small.
     for first in range(0, len(site.sensors), _PIECE):
         digest.update(
