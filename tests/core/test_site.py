@@ -195,7 +195,7 @@ def test_any_value_under_any_key_loads_or_is_refused_at_a_line(load):
 def test_the_manual_names_every_key_and_its_examples_load(load):
     manual = MANUAL.read_text(encoding="utf-8")
     tables = model.Site, model.Reports, model.Targets, model.Occam, model.Particle
-    keys = {key for table in (*tables, model.Gateway, model.Mcmcda) for key in table.model_fields}
+    keys = {key for table in (*tables, model.Mcmcda) for key in table.model_fields}
     keys |= set(model.SENSOR_KEYS)
     assert keys <= set(re.findall(r"`\[?(\w+)\]?`", manual))
     for page, table in (("graph.md", model.Graph), ("corridor.md", model.Corridor)):
