@@ -1,7 +1,7 @@
 """Active Messages inside frames, and the acknowledgements that some frames ask for."""
 
 import struct
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from motewatch_gateway.tinyos.framing import FrameDecoder, encode_frame
 
@@ -12,15 +12,18 @@ _ACK, _PACKET_WANTING_ACK, _PACKET = 0x43, 0x44, 0x45
 _ACTIVE_MESSAGE = 0
 _HEADER = struct.Struct(">BHHBBB")  # dispatch, destination, source, length, group, type
 
+Layout = Literal["t2", "t1-mica", "t1-telos"]
+
 
 class Packet(NamedTuple):
     """An Active Message. `source` is the last radio hop, which need not be the sender."""
 
     destination: int
-    source: int
+    source: int | None  # 1.x headers have none
     group: int
     type: int
     payload: bytes
+    layout: Layout = "t2"
 
 
 class Received(NamedTuple):
@@ -30,7 +33,7 @@ class Received(NamedTuple):
 
 def encode_packet(packet: Packet) -> bytes:
     """Return the frame in which a base station passes `packet` on."""
-    destination, source, group, kind, payload = packet
+    destination, source, group, kind, payload, _ = packet
     header = _HEADER.pack(_ACTIVE_MESSAGE, destination, source, len(payload), group, kind)
     return encode_frame(bytes([_PACKET]) + header + payload)
 
