@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import gzip
 import math
 import re
 from collections import Counter
@@ -9,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO, cast
 
 from motewatch.errors import InputError
 
@@ -21,6 +22,20 @@ _FLAGS = {"1": 1, "0": 0, "true": 1, "false": 0, "yes": 1, "no": 0, "on": 1, "of
 _UNDECODED = re.compile("[\udc80-\udcff]")
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[BinaryIO]:
+    """Yield a file's bytes, unpacked if they are gzip."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError("is not a regular file", path)
+        file = path.open("rb")
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", path) from None
+    with file:
+        packed = file.peek(3).startswith(b"\x1f\x8b\x08")
+        yield cast(BinaryIO, gzip.GzipFile(fileobj=file)) if packed else file
 
 
 @contextmanager

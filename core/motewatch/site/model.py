@@ -131,6 +131,7 @@ class Site(Settings):
     name: str
     tracker: TrackerName = "mcmcda"
     period: Annotated[float, Field(ge=0.01, le=3600)] = 1.0
+    timezone: str = "UTC"
     sensors: tuple[Sensor, ...] = ()
     reports: Reports | None = None
     graph: Graph | None = None

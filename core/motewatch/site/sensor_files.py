@@ -82,6 +82,13 @@ class SensorList:
                 raise error if error.file else table.error(error.cause) from None
 
 
+def read_sensor_file(path: Path) -> tuple[Sensor, ...]:
+    """Read a sensor file on its own, with no site's defaults."""
+    sensors = SensorList({}, "mcmcda")
+    sensors.read(path)
+    return tuple(sensors.by_id.values())
+
+
 def _given_in_row(table: Table, cells: list[str]) -> dict[str, str]:
     return {
         name: _TEXT_COLUMNS.get(name, table.numeral)(plain_text(cell))

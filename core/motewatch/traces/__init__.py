@@ -1,5 +1,6 @@
 """Detections, and the files that hold them."""
 
+from motewatch.tables import open_bytes, open_text
 from motewatch.traces.reading import Trace, parse_time, read_trace
 from motewatch.traces.rows import MAX_TIME_SECONDS, Detection, OutageMark, Row, delivery_time
 from motewatch.traces.scans import Delivery, deliveries, scan_end, scan_of
@@ -14,6 +15,8 @@ __all__ = [
     "Trace",
     "deliveries",
     "delivery_time",
+    "open_bytes",
+    "open_text",
     "parse_time",
     "read_trace",
     "scan_end",

@@ -1,11 +1,12 @@
 """Read a trace CSV file."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
 
+from motewatch.site.model import Site
 from motewatch.site.settings import MAX_TEXT_CHARACTERS
 from motewatch.tables import Table, open_table, plain_text
 from motewatch.traces.rows import MAX_TIME_SECONDS, Detection, OutageMark, Row, delivery_time
@@ -35,23 +36,22 @@ def parse_time(text: str) -> float:
 
 
 class Trace:
-    """A trace file, checked whole. Iterating streams its rows in order of delivery.
+    """Rows from `path`, checked whole. Iterating streams them in order of delivery.
 
-    `start` and `end` are the first and last delivery times, and `len` counts the rows.
-    `positions` is true for position reports and false for bits.
+    `rows` gives the file's rows afresh, in any order. `start` and `end` are the first and last
+    delivery times, and `len` counts the rows. `positions` is true for position reports.
     """
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(
+        self, path: Path, rows: Callable[[], Iterator[Row]], positions: bool = False
+    ) -> None:
+        self.path, self.positions, self._rows = path, positions, rows
         self.start, self.end = math.inf, -math.inf
         self._length, self._in_order = 0, True
-        with open_table(path) as table:
-            self.positions = _holds_positions(table)
-            for row in _parse(table):
-                time = delivery_time(row)
-                self._in_order &= time >= self.end
-                self.start, self.end = min(self.start, time), max(self.end, time)
-                self._length += 1
+        for time in map(delivery_time, rows()):
+            self._in_order &= time >= self.end
+            self.start, self.end = min(self.start, time), max(self.end, time)
+            self._length += 1
         if not self._length:
             self.start = self.end = 0.0
 
@@ -59,16 +59,22 @@ class Trace:
         return self._length
 
     def __iter__(self) -> Iterator[Row]:
-        with open_table(self.path) as table:
-            yield from _parse(table) if self._in_order else sort_rows(_parse(table))
+        return self._rows() if self._in_order else sort_rows(self._rows())
 
 
-def read_trace(path: str | PathLike[str]) -> Trace:
+def read_trace(path: str | PathLike[str], site: Site | None = None) -> Trace:
     """Check a trace file, and return its rows as an iterable that holds few of them at a time.
 
     Raises `InputError`, naming the file, the line and the cause, before any row is handed out.
     """
-    return Trace(Path(path))
+    file = Path(path)
+
+    def rows() -> Iterator[Row]:
+        with open_table(file) as table:
+            yield from _parse(table)
+
+    with open_table(file) as table:
+        return Trace(file, rows, _holds_positions(table))
 
 
 def _holds_positions(table: Table) -> bool:
