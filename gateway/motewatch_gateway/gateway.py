@@ -9,7 +9,8 @@ from redis import Redis
 from motewatch.site import Site
 from motewatch_gateway.outbox import Outbox
 from motewatch_gateway.sources import Source
-from motewatch_gateway.stream import RunKeys, StreamWriter
+from motewatch_gateway.stream import RunKeys
+from motewatch_gateway.writer import StreamWriter
 
 _DRAIN_SECONDS = 1.5
 

@@ -5,7 +5,8 @@ import threading
 from collections import Counter, deque
 
 from motewatch_gateway.connection import Patience
-from motewatch_gateway.stream import Batch, StreamWriter
+from motewatch_gateway.stream import Batch
+from motewatch_gateway.writer import StreamWriter
 
 log = logging.getLogger(__name__)
 

@@ -1,12 +1,10 @@
-"""The detections stream: its keys, the format of its entries, and the way to append to it."""
+"""The detections stream: its keys, and the format of its entries."""
 
-import secrets
-from collections.abc import Iterator, Sequence
-from typing import Any, Literal, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal, NamedTuple
 
 from pydantic import TypeAdapter
 from pydantic_core import to_json
-from redis import Redis
 
 from motewatch.errors import InputError
 from motewatch.traces import Detection, OutageMark, Row
@@ -129,35 +127,6 @@ def read_batch(entry: Entry) -> Batch | None:
     return Batch(source, rows, clock, link, alive, last, motes)
 
 
-# KEYS: stream, the writer's receipt. ARGV: the call's number, format, payloads.
-_APPEND = """
-local receipt = redis.call('HMGET', KEYS[2], 'number', 'id')
-if receipt[1] == ARGV[1] then return receipt[2] end
-local id
-for i = 3, #ARGV do
-  id = redis.call('XADD', KEYS[1], '*', 'format', ARGV[2], 'data', ARGV[i])
-end
-redis.call('HSET', KEYS[2], 'number', ARGV[1], 'id', id)
-redis.call('EXPIRE', KEYS[2], 86400)
-return id
-"""
-
-
-class StreamWriter:
-    """Appends batches, from one thread at a time."""
-
-    def __init__(self, redis: Redis, keys: RunKeys) -> None:
-        self._script = redis.register_script(_APPEND)
-        self._keys = [keys.detections, keys.key(f"writer:{secrets.token_hex(8)}")]
-        self._number = 0
-
-    def append(self, batches: Sequence[Batch], *, again: bool = False) -> str:
-        """Append all of the batches or none, and return the last entry's id.
-
-        A call that raised may still have been carried out. Repeat it with `again`, and its
-        batches are appended only once.
-        """
-        self._number += not again
-        payloads = [to_json(part[:-1]) for batch in batches for part in batch.split()]
-        position: Any = self._script(self._keys, [self._number, FORMAT, *payloads])
-        return str(position.decode())
+def payloads_of(batches: Iterable[Batch]) -> list[bytes]:
+    """Return the data of the entries that hold the batches."""
+    return [to_json(part[:-1]) for batch in batches for part in batch.split()]

@@ -12,10 +12,11 @@ from motewatch_gateway.stream import (
     MAX_BATCH_ROWS,
     Batch,
     Link,
+    MoteCounts,
     RunKeys,
-    StreamWriter,
     read_batch,
 )
+from motewatch_gateway.writer import StreamWriter
 
 KEYS = RunKeys("north field")
 

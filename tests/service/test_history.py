@@ -2,13 +2,15 @@
 
 import sqlite3
 from contextlib import closing
+from dataclasses import astuple
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from motewatch import InputError, Site, TrackPoint, TrackUpdate, Update
-from motewatch_service.history import tables
+from motewatch import Detection, InputError, Sensor, Site, TrackPoint, TrackUpdate, Update
+from motewatch_gateway.stream import Batch, MoteCounts
+from motewatch_service.history import sensors, tables
 from motewatch_service.history.database import Database
 from motewatch_service.history.record import find_outages
 from motewatch_service.history.runs import ADVICE_SCANS, find_run
@@ -180,3 +182,30 @@ def test_a_file_that_is_no_database_is_named(tmp_path):
     (path := tmp_path / "history.sqlite").write_text("shopping list\n" * 100)
     with pytest.raises(InputError, match=r"history\.sqlite: .*not a database"):
         Database(path)
+
+
+def test_each_sensors_counts_add_up_and_strangers_are_listed_last(database, monkeypatch):
+    monkeypatch.setattr(sensors, "MAX_UNKNOWN_SENSORS", 2)
+    site = Site(name="yard", sensors=[Sensor(id=id) for id in "abc"])
+
+    def hear(site, *batches):
+        with database.writing() as connection:
+            RunWriter(connection, site, "live").store(connection, batches, [])
+            pages = (sensors.sensor_records(connection, RUN, site, at, 2) for at in (0, 2, 4, 6))
+            return [astuple(record) for page in pages for record in page]
+
+    rows = [Detection(1, id, arrival=5) for id in "aaxyz"]
+    hear(site, Batch("base", rows, motes=[MoteCounts("a", 2, 3, 1, 0)]))
+    late = Batch("base", [Detection(2, "a")], 9, None, ["b"], motes=[MoteCounts("a", 1, -1, 0, 1)])
+    assert hear(site, late._replace(rows=[]), late._replace(alive=[], motes=[])) == [
+        ("a", True, 5, 3, 3, 2, 1, 1),
+        ("b", True, 9, 0, 0, 0, 0, 0),
+        ("c", True, None, 0, 0, 0, 0, 0),
+        ("x", False, 5, 1, 0, 0, 0, 0),
+        ("y", False, 5, 1, 0, 0, 0, 0),
+    ]
+    edited = Site(name="yard", sensors=[Sensor(id=id) for id in "axy"])
+    assert [record[:2] for record in hear(edited)] == [
+        *((id, True) for id in "axy"),
+        ("b", False),
+    ]

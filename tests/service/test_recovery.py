@@ -12,7 +12,8 @@ from support.waiting import wait_for
 import motewatch
 from motewatch.traces import deliveries
 from motewatch_gateway.connection import position_order
-from motewatch_gateway.stream import LIVE, Batch, RunKeys, StreamWriter
+from motewatch_gateway.stream import LIVE, Batch, RunKeys
+from motewatch_gateway.writer import StreamWriter
 from motewatch_service.api.feed import Feed
 from motewatch_service.history import tables
 from motewatch_service.history.archiver import Archiver

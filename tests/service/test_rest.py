@@ -174,6 +174,32 @@ def test_posted_detections_are_kept_and_tracked_on_the_apis_own_clock(service):
         ("http", "up", 5)
     ]
     assert service.command.output.count("no sensor 'stranger'") == 1
+    heard = [s for s in service.items("/sensors", run="live", limit=50) if s["last_heard"]]
+    assert [(s["id"], s["known"], s["detections"]) for s in heard] == [
+        *((id, True, 1) for id in ("1", "2", "77")),
+        ("stranger", False, 2),
+    ]
+
+
+def test_a_repeated_post_adds_nothing_and_a_bad_one_adds_none_of_its_rows(service):
+    def post(body, **headers):
+        return service.http.post(service.site_path + "/detections", json=body, headers=headers)
+
+    timed = [{"sensor": "5", "time": 2e9, "tag": "retry"}] * 2  # two abreast
+    untimed = {"sensor": "6", "tag": "retry"}
+    replies = [post(timed), post(timed)]
+    replies += (post(untimed, **{"Idempotency-Key": key}) for key in "aab")
+    assert [reply.json()["repeated"] for reply in replies] == [False, True, False, True, False]
+    assert post([untimed, {"sensor": "6", "value": 2}]).status_code == 422
+    post({"sensor": "7", "tag": "retry"})
+
+    def stored():
+        found = [
+            d["sensor"] for d in service.items("/detections", run="live") if d["tag"] == "retry"
+        ]
+        return "7" in found and sorted(found)
+
+    assert wait_for(stored, "the last post") == ["5", "5", "6", "6", "7"]
 
 
 @pytest.mark.parametrize(

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from importlib.metadata import version
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
-from motewatch_service.api import feed_route, routes
+from motewatch_service.api import feed_route, ingest_route, routes
 from motewatch_service.api.access import Access
-from motewatch_service.api.messages import Health
+from motewatch_service.api.messages import Health, Problem
 from motewatch_service.api.pages import add_pages
 from motewatch_service.api.sites import SiteService, health_of
 
@@ -43,7 +44,9 @@ def create_app(services: Sequence[SiteService], token: str | None) -> FastAPI:
         status = health.status if health.status == "unavailable" else "ok"
         return Health(status=status, problems=[], runs=[])
 
-    app.include_router(routes.router)
+    problems: Any = {status: {"model": Problem} for status in (401, 403, 404, 422)}
+    for part in routes, ingest_route:
+        app.include_router(part.router, prefix="/api/v1/sites", responses=problems)
     app.include_router(feed_route.router)
     add_pages(app, token)
     return app

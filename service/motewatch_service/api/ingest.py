@@ -10,7 +10,8 @@ from motewatch.site import Site
 from motewatch.traces import Detection, scan_end, scan_of
 from motewatch_gateway.connection import Patience
 from motewatch_gateway.sources.station import REPORT_SECONDS
-from motewatch_gateway.stream import Batch, Link, RunKeys, StreamWriter
+from motewatch_gateway.stream import Batch, Link, RunKeys
+from motewatch_gateway.writer import StreamWriter
 from motewatch_service.streams.sightings import HTTP_SOURCE, Sighting, clock_timeout
 
 
@@ -25,8 +26,11 @@ class HttpSource:
         self._lock = threading.Lock()
         self._link = Link("up", time.time())
 
-    def post(self, detections: Sequence[Detection], now: float) -> None:
-        """Append all of the detections or none. Raises `RedisError`."""
+    def post(self, detections: Sequence[Detection], now: float, request: bytes) -> bool:
+        """Append all of the detections or none. Raises `RedisError`.
+
+        Return false, and append none, if `request` is the digest of a recent one.
+        """
         with self._lock:
             link = self._link._replace(
                 last_frame=now,
@@ -35,10 +39,12 @@ class HttpSource:
             )
             batches = [Batch(HTTP_SOURCE, detections, time.time(), link)]
             try:
-                self._writer.append(batches)
+                is_new = self._writer.append(batches, request=request)
             except RedisError:
-                self._writer.append(batches, again=True)
-            self._link = link
+                is_new = self._writer.append(batches, again=True, request=request)
+            repeats = self._link.duplicates + len(detections)
+            self._link = link if is_new else self._link._replace(duplicates=repeats)
+            return bool(is_new)
 
     def keep_clock(self, stop: threading.Event) -> None:
         """Write a clock entry as each scan ends, once the site has been fed over HTTP.

@@ -153,6 +153,20 @@ class Replay(Message):
     """The latest scan that has been tracked."""
 
 
+class SensorHealth(Message):
+    """Packets are counted for motes and MQTT devices, and losses where they are numbered."""
+
+    id: str
+    known: bool
+    """Whether the site has this sensor."""
+    last_heard: float | None
+    detections: int
+    received: int
+    lost: int
+    duplicates: int
+    restarts: int
+
+
 class Page(Message):
     run: str
     next: str | None
@@ -172,6 +186,10 @@ class DetectionList(Page):
     items: list[Detection]
 
 
+class SensorList(Page):
+    items: list[SensorHealth]
+
+
 class OutageList(Page):
     items: list[Outage]
 
@@ -184,6 +202,8 @@ class ReplayList(Message):
 class Accepted(Message):
     run: str
     accepted: int
+    repeated: bool
+    """An earlier request had brought these detections, so none was added now."""
 
 
 class Source(Message):
@@ -205,6 +225,10 @@ class Source(Message):
     detections: int
     dropped: int
     """Detections lost because Redis was out of reach for too long."""
+    duplicates: int
+    """Packets that had been heard before, here or through another source."""
+    hint: str
+    """Why little or nothing shows although it is up, in words. Usually empty."""
 
 
 class TrackerCounts(Message):

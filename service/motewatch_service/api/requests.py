@@ -113,7 +113,11 @@ def cursor_of(place: Place) -> str:
     return f"{place.time!r}_{place.key}"
 
 
-class RangeQuery(RunQuery, Paging):
+class RunPaging(RunQuery, Paging):
+    pass
+
+
+class RangeQuery(RunPaging):
     start: Annotated[Time | None, Field(alias="from")] = None
     end: Annotated[Time | None, Field(alias="to")] = None
 
@@ -141,7 +145,7 @@ class TrackQuery(DetectionQuery):
         return TrackFilter(states, *self.times(), _box(self.bbox) if self.bbox else None)
 
 
-class SnapshotQuery(RunQuery, Paging):
+class SnapshotQuery(RunPaging):
     at: Time | None = None
     """The latest scan by default."""
     limit: Annotated[int, Field(ge=1, le=MAX_PAGE_ITEMS)] = MAX_PAGE_ITEMS

@@ -1,24 +1,19 @@
 """The REST routes."""
 
-import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import islice
 from typing import Annotated, Any, TypeVar
 
-from fastapi import APIRouter, Body, Query, Request, Response
-from redis import RedisError
+from fastapi import APIRouter, Query, Request, Response
 
-from motewatch.traces import Detection
 from motewatch.tracking.passages import passage_of
-from motewatch_gateway.stream import LIVE
 from motewatch_service.api import exports, messages
 from motewatch_service.api.requests import (
     DetectionQuery,
-    NewDetection,
-    NewDetections,
     Paging,
     RangeQuery,
+    RunPaging,
     RunQuery,
     SiteInPath,
     SnapshotQuery,
@@ -31,6 +26,7 @@ from motewatch_service.history import tables
 from motewatch_service.history.polylines import has_polylines
 from motewatch_service.history.record import Place, find_outages, rows_by_time
 from motewatch_service.history.runs import list_replays
+from motewatch_service.history.sensors import sensor_records
 from motewatch_service.history.tracks import (
     final_points,
     find_track,
@@ -40,10 +36,7 @@ from motewatch_service.history.tracks import (
     targets_between_vertices,
 )
 
-router = APIRouter(
-    prefix="/api/v1/sites",
-    responses={status: {"model": messages.Problem} for status in (401, 403, 404, 422)},
-)
+router = APIRouter()
 _ALSO_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 
 T = TypeVar("T")
@@ -139,40 +132,14 @@ def list_detections(
     return messages.DetectionList(run=run.name, **page)
 
 
-@router.post(
-    "/{site}/detections",
-    status_code=202,
-    responses={status: {"model": messages.Problem} for status in (400, 413, 503)},
-)
-def post_detections(
-    service: SiteInPath,
-    body: Annotated[NewDetections, Body()],
-    query: Annotated[RunQuery, Query()],
-) -> messages.Accepted:
-    """Add detections to the live run: all of them, or none.
-
-    The body is a list. One detection alone, or `{"items": [...]}`, is taken too.
-    """
-    if query.run not in (None, LIVE):
-        raise refusal("run", "only the live run takes detections")
-    now, positions = time.time(), service.site.reports is not None
-    detections = [_detection(new, index, positions, now) for index, new in enumerate(body)]
-    try:
-        if detections:
-            service.http_source.post(detections, now)
-    except RedisError as error:
-        raise refusal("redis", f"cannot take detections now: {error}", 503) from None
-    return messages.Accepted(run=LIVE, accepted=len(detections))
-
-
-def _detection(new: NewDetection, index: int, positions: bool, now: float) -> Detection:
-    kind = "position reports" if positions else "sensors"
-    for field, needed in ("sensor", not positions), ("x", positions), ("y", positions):
-        if (getattr(new, field) is not None) != needed:
-            cause = f"is {'required' if needed else 'not allowed'} on a site of {kind}"
-            raise refusal(f"body[{index}].{field}", cause)
-    moment = now if new.time is None else new.time
-    return Detection(moment, new.sensor or "", new.value, now, new.tag, new.strength, new.x, new.y)
+@router.get("/{site}/sensors")
+def list_sensors(service: SiteInPath, query: Annotated[RunPaging, Query()]) -> messages.SensorList:
+    """The site's sensors in order, and then those that were heard but that it lacks."""
+    run, first = run_of(service, query.run), query.after_key()
+    with service.database.reading() as connection:
+        found = sensor_records(connection, run.key, service.site, first, query.limit + 1)
+    page = _page(found, query.limit, lambda _: first + query.limit)
+    return messages.SensorList(run=run.name, **page)
 
 
 @router.get("/{site}/outages")

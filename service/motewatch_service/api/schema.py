@@ -13,6 +13,7 @@ _REPLIES = (
     | messages.OutageList
     | messages.Problem
     | messages.ReplayList
+    | messages.SensorList
     | messages.SiteDescription
     | messages.SiteList
     | messages.TargetList

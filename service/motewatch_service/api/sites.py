@@ -136,7 +136,8 @@ class SiteService:
 def health_of(services: Sequence[SiteService]) -> messages.Health:
     runs = [status for service in services for status in service.statuses()]
     failing = [f"{s.site.name}: {why}" for s in services if (why := s.why_unavailable())]
-    warnings = []
+    warnings: list[str] = []
+    hints: list[str] = []
     for run in runs:
         if run.degraded and run.state == "running":
             warnings.append(f"{run.site}: run {run.run} has more input than the tracker's limits")
@@ -145,8 +146,9 @@ def health_of(services: Sequence[SiteService]) -> messages.Health:
             for source in run.sources
             if source.state != "up"
         )
+        hints += (f"{run.site}: {s.name}: {s.hint}" for s in run.sources if s.hint)
     return messages.Health(
         status="unavailable" if failing else "degraded" if warnings else "ok",
-        problems=failing + warnings,
+        problems=failing + warnings + hints,
         runs=runs,
     )

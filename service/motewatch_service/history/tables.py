@@ -79,6 +79,20 @@ outages = Table(
     UniqueConstraint("run", "generation", "number", name="outages_by_number"),
 )
 
+sensors = Table(
+    "sensors",
+    metadata,
+    Column("run", ForeignKey("runs.key"), primary_key=True),
+    Column("id", Text, primary_key=True),
+    Column("known", Boolean, nullable=False),
+    Column("last_heard", Double),
+    *(
+        Column(name, BigInteger, nullable=False)
+        for name in ("detections", "received", "lost", "duplicates", "restarts")
+    ),
+    sqlite_with_rowid=False,
+)
+
 # Points that may still be revised stay in their track's row, as `tail`. A scan then costs one
 # update per track however long the window is, and `points` is only ever appended to.
 tracks = Table(

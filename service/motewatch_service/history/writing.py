@@ -11,7 +11,9 @@ from motewatch.traces import Detection, OutageMark, Row
 from motewatch.tracking import TrackPoint, TrackUpdate, Update
 from motewatch_gateway.stream import Batch
 from motewatch_service.history import tables
+from motewatch_service.history.inserting import insert_many
 from motewatch_service.history.runs import find_or_add_run
+from motewatch_service.history.sensors import SensorWriter
 from motewatch_service.history.tracks import OPEN_STATES, StoredTrack, TrackFilter, find_tracks
 from motewatch_service.streams.results import Outage, Result, Scan
 from motewatch_service.streams.sightings import clock_timeout, replaced_by, sighting_in
@@ -25,6 +27,7 @@ class RunWriter:
 
     def __init__(self, connection: Connection, site: Site, run: str) -> None:
         self._key, _, self.progress = find_or_add_run(connection, site.name, run)
+        self._sensors = SensorWriter(connection, site, self._key)
         self._timeout = clock_timeout(site)
         still_open = find_tracks(connection, self._key, TrackFilter(OPEN_STATES))
         self.open_tracks = {track.id: track for track in still_open}
@@ -37,6 +40,7 @@ class RunWriter:
         """Write batches, results and `progress`. Return the scans as history now has them."""
         for batch in batches:
             self._note_source(batch)
+        self._sensors.store(connection, batches)
         rows: list[Row] = [row for batch in batches for row in batch.rows]
         rows += (mark for result in results for mark in result.marks)
         self._insert_rows(connection, tables.detections, Detection, rows)
@@ -58,7 +62,7 @@ class RunWriter:
         self, connection: Connection, table: Table, kind: type[Row], rows: Iterable[Row]
     ) -> None:
         values = [(self._key, *row) for row in rows if type(row) is kind]
-        _insert_many(connection, table, ("run", *kind._fields), values)
+        insert_many(connection, table, ("run", *kind._fields), values)
 
     def _take(self, connection: Connection, result: Result) -> list[Scan]:
         scans = []
@@ -131,7 +135,7 @@ class RunWriter:
 
     def _flush_tracks(self, connection: Connection) -> None:
         columns = ("track", "number", *TrackPoint._fields)
-        _insert_many(connection, tables.points, columns, self._new_points)
+        insert_many(connection, tables.points, columns, self._new_points)
         if self._changed:
             connection.execute(_UPDATE_TRACK, list(map(_cells_of, self._changed.values())))
         self._new_points, self._changed = [], {}
@@ -142,22 +146,3 @@ def _cells_of(track: StoredTrack) -> dict[str, Any]:
     cells["which"] = cells.pop("key")
     del cells["id"]
     return cells
-
-
-def _insert_many(
-    connection: Connection, table: Table, names: Sequence[str], rows: list[tuple[Any, ...]]
-) -> None:
-    """Hand tuples straight to the driver, which is several times faster than a dict per row."""
-    if not rows:
-        return
-    # A null costs SQLite's driver more than a value does, so empty columns are left out.
-    columns = {
-        f'"{name}"': cells
-        for name, cells in zip(names, zip(*rows, strict=True), strict=True)
-        if cells.count(None) < len(cells)
-    }
-    marks = ["?" if connection.dialect.paramstyle == "qmark" else "%s"] * len(columns)
-    connection.exec_driver_sql(
-        f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES ({', '.join(marks)})",
-        list(zip(*columns.values(), strict=True)),
-    )

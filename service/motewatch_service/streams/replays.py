@@ -13,7 +13,8 @@ from motewatch.site import Site
 from motewatch.traces import Row
 from motewatch_gateway.connection import STREAM_START, position_order
 from motewatch_gateway.sources.replay import SOURCE_NAME, replay_batches
-from motewatch_gateway.stream import Batch, RunKeys, StreamWriter
+from motewatch_gateway.stream import Batch, RunKeys
+from motewatch_gateway.writer import StreamWriter
 from motewatch_service.streams.ledger import Ledger
 
 _SENDER_LEASE_SECONDS = 15

@@ -34,13 +34,14 @@ function detail(source: Source, now: number, live: boolean): string {
   const heard =
     source.last_frame === null ? "No frame yet" : `Last frame ${ago(now - source.last_frame)}`;
   const proof = source.state === "up" && source.heartbeats === 0 ? " · no heartbeats" : "";
-  return `${sentence(source.cause)} ${heard}${proof}`.trim();
+  return `${sentence(source.cause || source.hint)} ${heard}${proof}`.trim();
 }
 
 function figures(source: Source): string {
   return [
     count(source.detections, "detection"),
     source.bad_frames > 0 && count(source.bad_frames, "bad frame"),
+    source.duplicates > 0 && count(source.duplicates, "duplicate"),
     source.dropped > 0 && `${source.dropped.toLocaleString("en")} lost`,
   ]
     .filter(Boolean)

@@ -16,7 +16,7 @@ export const SITE: M.SiteDescription = {
 export function source(fields: Partial<M.Source> = {}): M.Source {
   const counts = { frames: 9, bad_frames: 0, ignored_frames: 0, detections: 4, dropped: 0 };
   const link = { name: "base", state: "up", since: 900, cause: "", last_frame: 999 } as const;
-  return { ...counts, ...link, heartbeats: 5, ...fields };
+  return { ...counts, ...link, heartbeats: 5, duplicates: 0, hint: "", ...fields };
 }
 
 export function status(fields: Partial<M.RunStatus> = {}): M.FeedStatus {

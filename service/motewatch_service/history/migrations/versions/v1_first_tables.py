@@ -58,6 +58,16 @@ def upgrade() -> None:
         *_optional(end=number, sensors=sa.JSON),
         sa.UniqueConstraint("run", "generation", "number", name="outages_by_number"),
     )
+    count = sa.BigInteger
+    op.create_table(
+        "sensors",
+        sa.Column("run", _KEY, sa.ForeignKey("runs.key"), primary_key=True),
+        sa.Column("id", text, primary_key=True),
+        *_required(known=sa.Boolean),
+        *_optional(last_heard=number),
+        *_required(detections=count, received=count, lost=count, duplicates=count, restarts=count),
+        sqlite_with_rowid=False,
+    )
     _table_of_runs(
         "tracks",
         *_required(id=text, state=text, confidence=number, final_count=sa.Integer),
