@@ -1,4 +1,4 @@
-"""Turn what sources say of their links into outages, and into marks for the tracker."""
+"""Turn what sources say of their links and sensors into outages, and into marks for the tracker."""
 
 from collections.abc import Set
 from dataclasses import dataclass, field
@@ -22,8 +22,9 @@ class CoverageState:
     heard: dict[str, set[str]] = field(default_factory=dict)  # each source's sensors
     outages: dict[str, Outage] = field(default_factory=dict)  # the open ones, by source
     recorded: dict[str, Outage] = field(default_factory=dict)  # from a trace's marks, by sensor
+    unavailable: dict[str, Outage] = field(default_factory=dict)  # by a source's word, by sensor
     outage_count: int = 0
-    marked_down: set[str] = field(default_factory=set)  # "" stands for all sensors
+    marked_down: set[str] = field(default_factory=set)  # for their links; "" stands for all
     last_mark_time: float | None = None
 
 
@@ -32,6 +33,9 @@ class Coverage:
 
     While every source is out, all sensors are. Otherwise only those are that have been heard
     through a source that is out, and never through one that is up.
+
+    A source may also mark a sensor as unavailable. Its marks reach the tracker and history as
+    they are, and there the latest mark wins, so those for links must not undo them.
     """
 
     def __init__(self, site: Site, state: CoverageState) -> None:
@@ -44,9 +48,12 @@ class Coverage:
     def step(self, batch: Batch) -> tuple[list[OutageMark], list[Outage]]:
         """Return the marks to feed ahead of the batch's rows, and outages that began or ended."""
         self._marks, self._changed, self._now = [], [], batch.clock
-        if sighting := sighting_in(batch):
+        sighting = sighting_in(batch)
+        if live := sighting is not None or batch.source in self._state.sightings:
+            self._note_sensors(batch)
+        if sighting:
             self._note(batch.source, sighting)
-        if batch.source in self._state.sightings:
+        if live:
             self._learn(batch)
         else:
             self._record_marks(batch)
@@ -57,6 +64,41 @@ class Coverage:
                     self._begin(source, link.since, link.cause)
         return self._marks, self._changed
 
+    def in_reach(self, sensors: Set[str]) -> Set[str]:
+        down = self._state.marked_down
+        return set() if "" in down else sensors - down - self._state.unavailable.keys()
+
+    def _note_sensors(self, batch: Batch) -> None:
+        state = self._state
+        for row in batch.rows:
+            if isinstance(row, OutageMark) and row.sensor in self._known:
+                state.last_mark_time = max(row.time, state.last_mark_time or row.time)
+                if not row.down:
+                    self._end_unavailable(row.sensor, row.time)
+                elif row.sensor not in state.unavailable:
+                    state.unavailable[row.sensor] = self._new(
+                        batch.source, row.time, "the sensor is unavailable", [row.sensor]
+                    )
+            elif (outage := state.unavailable.get(row.sensor)) and row.time > outage.start:
+                self._revive(row.sensor, row.time)
+        # A gateway that has restarted does not know which sensors it had marked.
+        for sensor in sorted(state.unavailable.keys() & batch.alive):
+            last = state.sightings.get(batch.source)
+            self._revive(sensor, batch.clock or (last.clock if last else 0.0))
+
+    def _end_unavailable(self, sensor: str, time: float) -> None:
+        if outage := self._state.unavailable.pop(sensor, None):
+            self._changed.append(outage._replace(end=max(time, outage.start)))
+
+    def _revive(self, sensor: str, time: float) -> None:
+        """End an outage that its source did not."""
+        state = self._state
+        time = max(time, state.unavailable[sensor].start)
+        self._end_unavailable(sensor, time)
+        if self.in_reach({sensor}):
+            self._marks.append(OutageMark(time, False, sensor, max(time, self._now or time)))
+            state.last_mark_time = max(time, state.last_mark_time or time)
+
     def _note(self, source: str, now: Sighting) -> None:
         state, link = self._state, now.link
         for old in replaced_by(source, now.clock, state.sightings, self._timeout):
@@ -64,6 +106,8 @@ class Coverage:
             self._begin(old, gone.since, gone.cause)
             del state.sightings[old]
             state.heard.pop(old, None)
+            for sensor in [s for s, outage in state.unavailable.items() if outage.source == old]:
+                self._revive(sensor, now.clock)
             self._end(old, now.clock)
         before = state.sightings.get(source)
         state.sightings[source] = now
@@ -133,6 +177,9 @@ class Coverage:
         if state.last_mark_time is not None:
             time = max(time, state.last_mark_time)
         arrival = self._now if self._now is not None else time
-        for sensors, is_down in (state.marked_down - down, False), (down - state.marked_down, True):
+        back, gone = state.marked_down - down, down - state.marked_down
+        if "" in back:
+            gone |= state.unavailable.keys()
+        for sensors, is_down in (back - state.unavailable.keys(), False), (gone, True):
             self._marks += (OutageMark(time, is_down, s, arrival) for s in sorted(sensors))
         state.marked_down, state.last_mark_time = down, time

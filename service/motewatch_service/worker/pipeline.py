@@ -87,7 +87,8 @@ class Pipeline:
 
     def _with_activity(self, scan: Scan) -> Scan:
         memory = self._memory
-        scan = scan._replace(fired=sorted(memory.fired | memory.held), reports=memory.reports)
+        fired = memory.fired.union(self._coverage.in_reach(memory.held))
+        scan = scan._replace(fired=sorted(fired), reports=memory.reports)
         memory.fired, memory.reports = set(), []
         return scan
 

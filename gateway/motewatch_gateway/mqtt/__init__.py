@@ -1,0 +1,1 @@
+"""MQTT: the way to a broker, and what its messages mean."""
