@@ -7,7 +7,7 @@ import socket
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import unquote, unquote_to_bytes
+from urllib.parse import quote, unquote, unquote_to_bytes
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
@@ -40,7 +40,8 @@ class Broker:
     def name(self) -> str:
         """The address without its login."""
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"mqtt{'s' * self.tls}://{host}:{self.port}{'/' * bool(self.path)}{self.path}"
+        path = self.path and "/" + quote(self.path, safe="/+#$")
+        return f"mqtt{'s' * self.tls}://{host}:{self.port}{path}"
 
     def new_client(self, protocol: MQTTProtocolVersion) -> Client:
         """Return a client that is ready to `connect`. Certificates are read afresh."""
@@ -101,29 +102,45 @@ def broker_at(address: str, settings: Mqtt) -> Broker:
 
     Errors repeat no part of the address, since a mistyped one may have its password anywhere.
     """
-    scheme, _, rest = address.partition("://")
-    # The last @, so that a password works even with its /, # or @ left unescaped.
-    login, _, rest = rest.rpartition("@")
+    scheme, user, secret, rest = _parts(address)
     place, _, path = rest.partition("/")
-    scheme, found, path = scheme.lower(), _PLACE.fullmatch(place), unquote(path).rstrip("/")
+    found, path = _PLACE.fullmatch(place), unquote(path).rstrip("/")
     if scheme not in _PORTS or not found or not 0 < int(found[3] or 1) < 2**16:
         raise InputError("an MQTT address must look like mqtt://USER:PASSWORD@HOST:1883/TOPIC")
+    # Otherwise part of a topic would be taken for the host, or ?password=... for a topic.
+    if "/" in user or "?" in rest:
+        raise InputError("an MQTT address takes no options; in its topic, write @ as %40, ? as %3F")
     if not is_topic_filter(path) or len(path.encode()) > _MAX_FIELD_BYTES - 2:
         raise InputError(
             "the topic in an MQTT address may have + only as a whole level, and # only as the last"
         )
-    username, password = _login(login, settings)
+    username, password = _login(user, secret, settings)
     if tls := scheme == "mqtts":
         _tls_context(settings)
     port = int(found[3] or _PORTS[scheme])
     return Broker(found[1] or found[2], port, tls, path, settings, username, password)
 
 
-def _login(given: str, settings: Mqtt) -> tuple[str | None, bytes | None]:
+def split_password(address: str) -> tuple[str, bytes | None]:
+    """Return any source's address without its password, and the password."""
+    scheme, user, password, rest = _parts(address)
+    if scheme not in _PORTS or password is None:
+        return address, None
+    return f"{scheme}://{user}{'@' * bool(user)}{rest}", password
+
+
+def _parts(address: str) -> tuple[str, str, bytes | None, str]:
+    """Return the scheme, the user, the password, and all from the host on."""
+    scheme, _, rest = address.partition("://")
+    # The last @, so that a password works even with its /, # or @ left unescaped.
+    login, _, rest = rest.rpartition("@")
+    user, colon, secret = login.partition(":")
+    return scheme.lower(), user, unquote_to_bytes(os.fsencode(secret)) if colon else None, rest
+
+
+def _login(user: str, password: bytes | None, settings: Mqtt) -> tuple[str | None, bytes | None]:
     """The address comes first, then the environment, then the site file."""
-    user, colon, secret = given.partition(":")
     username = unquote(user) or os.environ.get(USERNAME_VARIABLE) or settings.username
-    password = unquote_to_bytes(os.fsencode(secret)) if colon else None
     if password is None:
         password = os.fsencode(os.environ.get(PASSWORD_VARIABLE, "")) or None
     if password is None and settings.password_file:

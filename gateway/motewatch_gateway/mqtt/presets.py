@@ -20,6 +20,8 @@ _STATES = {"on": True, "off": False, "unavailable": None, "unknown": None}
 _ZIGBEE_BASE = re.compile("zigbee|z2m", re.IGNORECASE)
 _ZIGBEE_FIELDS = ("occupancy", "presence", "motion", "contact")
 _TASMOTA_SWITCH = re.compile("Switch[0-9]{1,2}")
+# PIR1 is the topic of the rule in Tasmota's guide to motion sensors.
+_TASMOTA_ENDING = re.compile("RESULT|SENSOR|LWT|PIR[0-9]{1,2}")
 _MOTION_WORD = re.compile("motion|occupan|presence|(?<![a-z])pir(?![a-z])|radar|beam")
 _MOTION_ENDING = re.compile("_(motion|occupancy|presence)$")
 _OTHER_WORD = re.compile(
@@ -35,7 +37,7 @@ def read_preset(message: Message, presets: Collection[Preset]) -> list[Fact]:
         return []
     if "binary_sensor" in levels[1:]:
         return _binary_sensor(message, levels, presets)
-    if levels[-1] in ("RESULT", "SENSOR", "LWT"):
+    if _TASMOTA_ENDING.fullmatch(levels[-1]) and {"stat", "tele"}.intersection(levels):
         return list(_tasmota(message, levels)) if "tasmota" in presets else []
     if levels[-1] == "status" and (online := _ONLINE.get(_short_word(message))) is not None:
         wanted = "esphome" in presets or "statestream" in presets
@@ -84,13 +86,13 @@ def _binary_sensor(message: Message, levels: list[str], presets: Collection[Pres
 def _tasmota(message: Message, levels: list[str]) -> Iterator[Fact]:
     # The prefix comes before the device's topic, or after it.
     others = [level for level in levels[:-1] if level not in ("stat", "tele")]
-    if not others or len(others) == len(levels) - 1:
+    if not others:
         return
     device, carriers = others[-1], ("/".join(["tele", *others, "LWT"]),)
 
     def reading(switch: str, on: bool | None) -> Reading:
         spellings: tuple[str, ...] = (f"{device}/{switch}", f"{device}/{switch.lower()}")
-        if switch == "Switch1":
+        if switch in ("Switch1", "PIR1"):
             return Reading(device, (*spellings, device), on, carriers)
         return Reading(spellings[0], spellings, on, carriers)
 
@@ -98,6 +100,11 @@ def _tasmota(message: Message, levels: list[str]) -> Iterator[Fact]:
         if (online := _ONLINE.get(_short_word(message))) is not None:
             yield Status(carriers[0], online)
             yield reading("Switch1", None)._replace(moves=False)
+        return
+    if levels[-1].startswith("PIR"):
+        if (word := word_for(message.text())) not in ("on", "off"):
+            raise BadMessage("it is neither ON nor OFF")
+        yield reading(levels[-1], word == "on")
         return
     document = message.json()
     for key, value in document.items() if isinstance(document, dict) else ():

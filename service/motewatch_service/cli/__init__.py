@@ -6,7 +6,7 @@ from collections.abc import Callable
 import typer
 
 from motewatch.errors import InputError
-from motewatch_service.cli import checking, offline, serving, simulating
+from motewatch_service.cli import checking, listening, offline, serving, simulating, starting
 
 app = typer.Typer(
     help="Live tracks of people and vehicles from cheap one-bit sensors.",
@@ -15,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "Run the service": [serving.demo, serving.run, serving.replay],
+    "Run the service": [serving.demo, starting.init, serving.run, serving.replay, listening.listen],
     "Run one role": [serving.gateway, serving.worker, serving.serve],
     "Work on files": [
         checking.check,

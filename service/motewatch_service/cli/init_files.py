@@ -1,0 +1,126 @@
+"""The text of a new site's files."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from motewatch.tables import guard_text
+from motewatch_service.cli.init_guesses import INDOOR_P_FALSE, Draft
+
+_COMMENT_COLUMN = 28
+
+
+class Names(NamedTuple):
+    """What the site file points to. Files lie beside it."""
+
+    sensors: str
+    edges: str
+    source: str | None = None
+    password: str | None = None
+
+
+def site_text(draft: Draft, names: Names) -> str:
+    tables = [
+        _top(draft),
+        _reports(draft) if draft.bounds else _sensors(draft, names),
+        _targets(draft),
+        _graph(names) if draft.edges else (),
+        () if draft.bounds else _gateway(names),
+        _mqtt(names.password) if names.password else (),
+    ]
+    return "\n\n".join(filter(None, map("\n".join, tables))) + "\n"
+
+
+def sensors_text(draft: Draft) -> str:
+    """Positions that are not known get empty cells, to be filled in."""
+    mixed = any(sensor.reporting != draft.reporting for sensor in draft.sensors)
+    rows = [("id", "x", "y", "reporting"), *((s.id, s.x, s.y, s.reporting) for s in draft.sensors)]
+    return _csv(row if mixed else row[:-1] for row in rows)
+
+
+def edges_text(draft: Draft) -> str:
+    return _csv([("from", "to", "basis"), *draft.edges])
+
+
+def _csv(rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    cells = ([guard_text(c) if isinstance(c, str) else c for c in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(cells)
+    return text.getvalue()
+
+
+def _quoted(text: str) -> str:
+    escaped = (
+        f"\\{c}" if c in '"\\' else c if c.isprintable() else f"\\U{ord(c):08X}" for c in text
+    )
+    return f'"{"".join(escaped)}"'
+
+
+def _line(setting: str, comment: str) -> str:
+    return f"{setting}  ".ljust(_COMMENT_COLUMN) + f"# {comment}"
+
+
+def _top(draft: Draft) -> Iterator[str]:
+    yield "# A motewatch site. Units are metres and seconds, and paths are relative to this file."
+    yield "# Changes take effect at the next start."
+    yield f"name = {_quoted(draft.name)}"
+    if draft.bounds:
+        why = "the tracker for position reports"
+    elif draft.tracker == "graph":
+        why = "needs no positions. With x, y and a radius, try mcmcda"
+    else:
+        why = "or graph for rooms, corridor for beams, occam or particle"
+    yield _line(f'tracker = "{draft.tracker}"', why)
+    found = "as found in the data" if draft.period else "about as often as a sensor repeats itself"
+    yield _line(f"period = {draft.period or 1.0}", f"seconds in a scan, {found}")
+    yield _line('# timezone = "UTC"', "of times in traces that name none, such as Europe/Paris")
+
+
+def _sensors(draft: Draft, names: Names) -> Iterator[str]:
+    yield _line("[sensors]", "a column of the same name overrides these for one sensor")
+    yield f"file = {_quoted(names.sensors)}"
+    yield _line(
+        f'reporting = "{draft.reporting}"', "pulse: a row means now. level: it holds until the next"
+    )
+    if draft.radius:
+        yield _line(f"radius = {draft.radius}", "how far a sensor sees; guessed from the spacing")
+    yield _line("# p_detect = 0.8", "the chance of firing in a scan with someone in range")
+    if draft.tracker == "graph":
+        yield _line(f"p_false = {INDOOR_P_FALSE}", "and with nobody; about 0.05 for PIRs outdoors")
+    else:
+        yield _line("# p_false = 0.05", "and with nobody. Both are only starting guesses")
+
+
+def _reports(draft: Draft) -> Iterator[str]:
+    yield "[reports]"
+    yield _line(f"bounds = {list(draft.bounds)}", "the area watched: x0, y0, x1, y1")
+    yield _line("sigma = 1.0", "the error of a report along each axis; a guess")
+    yield _line("# p_detect = 0.9", "the chance that a target is reported in a scan")
+    yield _line("# clutter = 0.0001", "false reports per square metre in a scan")
+
+
+def _targets(draft: Draft) -> Iterator[str]:
+    yield "[targets]"
+    if draft.tracker == "graph":
+        yield _line("# count = 1", "if you know how many there are, tracks outlast any silence")
+    else:
+        yield _line("max_speed = 2.5", "metres a second; raise it for runners and vehicles")
+
+
+def _graph(names: Names) -> Iterator[str]:
+    yield "[graph]"
+    yield _line(f"edges = {_quoted(names.edges)}", "which sensors adjoin; check it on a floor plan")
+
+
+def _gateway(names: Names) -> Iterator[str]:
+    yield "[gateway]"
+    if names.source:
+        yield f"sources = [{_quoted(names.source)}]"
+    else:
+        yield '# sources = ["serial@/dev/ttyUSB0:telosb", "mqtt://localhost"]'
+
+
+def _mqtt(password_file: str) -> Iterator[str]:
+    yield "[mqtt]"
+    yield _line(f"password_file = {_quoted(password_file)}", "keep it out of version control")

@@ -1,0 +1,203 @@
+"""`init`: gather what is known, write a site's files, and say what to do next."""
+
+import math
+import os
+import shlex
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from motewatch.errors import InputError
+from motewatch.site import Sensor, Site
+from motewatch.site.sensor_files import read_sensor_file
+from motewatch.traces import read_trace
+from motewatch_gateway.mqtt.client import split_password
+from motewatch_gateway.sources.addresses import sources_of
+from motewatch_service.cli.init_files import Names, edges_text, sensors_text, site_text
+from motewatch_service.cli.init_guesses import Draft, draft_of, grid_of, sensors_named, site_name
+from motewatch_service.cli.init_listening import listen_for
+from motewatch_service.cli.init_survey import Survey
+from motewatch_service.cli.learn_files import name_some
+from motewatch_service.cli.outputs import check_outputs, open_output
+from motewatch_service.cli.terminal import say
+
+_BASES = {
+    "data": "from the data",
+    "order": "from the order of a few detections",
+    "guess": "mere guesses",
+}
+
+
+@dataclass
+class InitJob:
+    """The sensors come from a grid or a list, or else from the data: a trace or a source."""
+
+    site_file: Path
+    grid: str | None
+    spacing: float | None
+    sensor_file: Path | None
+    trace_file: Path | None
+    source: str | None
+    seconds: float
+    force: bool
+
+    def run(self) -> None:
+        self._check_options()
+        if self.site_file.suffix.lower() != ".toml" and not os.path.isfile(self.site_file):
+            self.site_file /= "site.toml"
+        given = self._given_sensors()
+        address, password = split_password(self.source or "")
+        names = self._names(address, password)
+        # Nobody should walk for a minute only to be refused.
+        self._check_free(self._expected_files(names, given))
+        stem, folder = self.site_file.stem, Path(os.path.abspath(self.site_file)).parent
+        name = site_name(folder.name if stem == "site" else stem)
+        survey, trouble = self._survey(Site(name=name, sensors=tuple(given)))
+        sensors = self._sensors(given, survey, trouble)
+        likely_level = address.lower().startswith("mqtt")
+        draft = draft_of(name, sensors, survey, "level" if likely_level else "pulse")
+        self._write(files := self._contents(draft, names, password), names.password)
+        say(f"Wrote {', '.join(str(self._beside(file)) for file in files)}.")
+        for line in self._advice(draft, names):
+            say(line)
+
+    def _check_options(self) -> None:
+        if self.grid is None and not (self.sensor_file or self.trace_file or self.source):
+            raise InputError(
+                "init needs something to start from: --grid 4x3, --sensors FILE, --trace FILE, "
+                "--source serial@/dev/ttyUSB0:telosb or --source mqtt://HOST"
+            )
+        if self.grid is not None and self.sensor_file:
+            raise InputError("give --grid or --sensors, not both")
+        if self.trace_file and self.source:
+            raise InputError("give --trace or --source, not both")
+        if self.spacing is not None and self.grid is None:
+            raise InputError("--spacing needs --grid")
+        if math.isnan(self.seconds):
+            raise InputError("--seconds must be a number")
+
+    def _given_sensors(self) -> Sequence[Sensor]:
+        if self.sensor_file:
+            return read_sensor_file(self.sensor_file)
+        return () if self.grid is None else grid_of(self.grid, self.spacing)
+
+    def _beside(self, name: str) -> Path:
+        return self.site_file.parent / name
+
+    def _names(self, address: str, password: bytes | None) -> Names:
+        """Sites that share a folder get files of their own."""
+        prefix = "" if self.site_file.stem == "site" else f"{self.site_file.stem}-"
+        names = Names(
+            self.sensor_file.name if self.sensor_file else f"{prefix}sensors.csv",
+            f"{prefix}edges.csv",
+            address or None,
+            f"{prefix}mqtt-password" if password else None,
+        )
+        if names.sensors in (self.site_file.name, names.edges, names.password):
+            raise InputError("has the name of a file that init writes; rename it", self.sensor_file)
+        if unspellable := [name for name in names if name and not name.isprintable()]:
+            raise InputError(f"{unspellable[0][:60]!r} has characters that a site file cannot hold")
+        return names
+
+    def _list_is_in_place(self) -> bool:
+        own = self.sensor_file
+        return bool(own and os.path.realpath(own) == os.path.realpath(self._beside(own.name)))
+
+    def _expected_files(self, names: Names, given: Sequence[Sensor]) -> Iterator[str]:
+        yield self.site_file.name
+        if not self._list_is_in_place():
+            yield names.sensors
+        if not given or any(sensor.x is None for sensor in given):
+            yield names.edges
+        if names.password:
+            yield names.password
+
+    def _check_free(self, names: Iterable[str]) -> None:
+        for path in map(self._beside, names):
+            check_outputs({"SITE": path}, filter(None, [self.sensor_file, self.trace_file]))
+            if os.path.lexists(path) and not self.force:
+                raise InputError("exists already; name another SITE, or give --force", path)
+
+    def _survey(self, site: Site) -> tuple[Survey, str]:
+        survey = Survey()
+        if self.trace_file:
+            survey.add(read_trace(self.trace_file, site))
+        elif self.source:
+            [source] = sources_of(site, [self.source])
+            if self.seconds:
+                return survey, listen_for(source, self.seconds, survey)
+        return survey, ""
+
+    def _sensors(self, given: Sequence[Sensor], survey: Survey, trouble: str) -> Sequence[Sensor]:
+        if survey.bounds:
+            if given:
+                raise InputError("holds positions, which need no sensors", self.trace_file)
+            return ()
+        heard = survey.ids
+        if given:
+            known = {sensor.id for sensor in given}
+            if strangers := [id for id in heard if id not in known]:
+                say(f"Heard, but not among your sensors, and so ignored: {name_some(strangers)}")
+            return given
+        # A sensor list cannot hold these.
+        if odd := [id for id in heard if id != id.strip() or not id.isprintable()]:
+            say(f"Left out, for spaces at their ends or control characters: {name_some(odd)}")
+        if usable := set(heard).difference(odd):
+            return sensors_named(sorted(usable))
+        if self.trace_file:
+            raise InputError("names no sensors, so nothing was written", self.trace_file)
+        advice = "listen for longer, or see what arrives with `motewatch listen`"
+        raise InputError(f"no sensor was heard, so nothing was written: {trouble or advice}")
+
+    def _contents(self, draft: Draft, names: Names, password: bytes | None) -> dict[str, bytes]:
+        files = {self.site_file.name: site_text(draft, names).encode()}
+        if draft.sensors and not self.sensor_file:
+            files[names.sensors] = sensors_text(draft).encode()
+        elif self.sensor_file and not self._list_is_in_place():
+            files[names.sensors] = self.sensor_file.read_bytes()  # with all of its own columns
+        if draft.edges:
+            files[names.edges] = edges_text(draft).encode()
+        if names.password and password:
+            files[names.password] = password + b"\n"
+        return files
+
+    def _write(self, files: Mapping[str, bytes], secret: str | None) -> None:
+        self._check_free(files)
+        try:
+            self.site_file.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot be made: {error.strerror}", self.site_file.parent) from None
+        with ExitStack() as drafts:  # none takes its place until all are written
+            for name, content in files.items():
+                file = drafts.enter_context(open_output(self._beside(name), binary=True))
+                if name == secret:
+                    os.fchmod(file.fileno(), 0o600)
+                file.write(content)
+                file.flush()
+
+    def _advice(self, draft: Draft, names: Names) -> Iterator[str]:
+        what = f"Sensors: {len(draft.sensors):,}, with {draft.reporting} reporting"
+        yield f"{what if draft.sensors else 'Position reports'}. Tracker: {draft.tracker}."
+        if draft.radius:
+            yield f"The radius of {draft.radius:g} m is a guess; correct it in {self.site_file}."
+        if self.grid is not None:
+            yield f"The ids run from 1, row by row; put your own in {self._beside(names.sensors)}."
+        if draft.edges:
+            counts = Counter(edge.basis for edge in draft.edges)
+            parts = ", ".join(f"{count:,} {_BASES[basis]}" for basis, count in counts.items())
+            yield f"Edges: {parts}. Check {self._beside(names.edges)} against the floor plan."
+        command = ["motewatch", "run", _argument(self.site_file)]
+        if self.trace_file:
+            command += "--replay", _argument(self.trace_file), "--speed", "10"
+        elif not self.source:
+            command += "--source", "SOURCE"
+        yield "Next, run this and open the address that it prints:"
+        yield f"  {shlex.join(command)}"
+        if not (self.trace_file or self.source):
+            yield "SOURCE is like serial@/dev/ttyUSB0:telosb, sf@HOST:9002 or mqtt://HOST."
+
+
+def _argument(path: Path) -> str:
+    return f"./{path}" if str(path).startswith("-") else str(path)
