@@ -15,6 +15,8 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
+from motewatch.tracking.linking import SelfContained
+
 Array = NDArray[Any]
 Record = Any  # one element of a structured array; kernels read and write its fields in place
 
@@ -25,7 +27,7 @@ _OWN_IMPORT = re.compile(r"^from (motewatch\.tracking[\w.]*) import", re.MULTILI
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that allocates nothing. Callers hand it all the memory it needs."""
-    return _compile(function)
+    return _compile(function, pipeline_class=SelfContained)
 
 
 def routine(function: _Function) -> _Function:
