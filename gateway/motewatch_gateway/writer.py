@@ -70,8 +70,10 @@ class StreamWriter:
             rounds += 1
             read = self._last_note if rounds <= _MAX_ROUNDS else ""
             payloads = payloads_of(map(self._overlap.counted, self._batches))
-            arguments = [self._number, request, note_of(self._batches), read, FORMAT, *payloads]
-            reply: Any = self._script(self._keys, arguments)
+            note = note_of(self._batches)
+            reply: Any = self._script(
+                self._keys, [self._number, request, note, read, FORMAT, *payloads]
+            )
             if reply[0] != b"unread":
                 self._last_note = reply[2].decode() or self._last_note
                 return str(reply[1].decode())

@@ -5,7 +5,10 @@ from pathlib import Path
 import motewatch_service
 from browser.driving import MapPage
 from motewatch import TrackPoint
-from motewatch_service.api import messages
+from motewatch_service.api.messages.feed import FeedSnapshot, FeedStatus, FeedUpdate, TrackChange
+from motewatch_service.api.messages.sites import SensorDescription, SiteDescription
+from motewatch_service.api.messages.status import RunStatus, Source, TrackerCounts
+from motewatch_service.api.messages.tracks import Point
 
 STATIC = Path(motewatch_service.__file__).parent / "api" / "static"
 # Under a prefix, as behind a proxy. Every request is answered inside the browser.
@@ -13,18 +16,18 @@ ADDRESS = "http://localhost/behind/a/proxy/"
 
 
 def sensor(name, x=None, y=None, radius=None, polygon=None):
-    return messages.SensorDescription(id=name, x=x, y=y, radius=radius, polygon=polygon)
+    return SensorDescription(id=name, x=x, y=y, radius=radius, polygon=polygon)
 
 
 def change(name, path, *, end, state="confirmed", final_count=0, sigma=1.0, step=1):
     """Return a change whose points are `step` seconds apart and stop at the time `end`."""
     points = [
-        messages.Point(time=time, x=x, y=y, vx=1.2, vy=0, sigma=sigma, sensor=None)
+        Point(time=time, x=x, y=y, vx=1.2, vy=0, sigma=sigma, sensor=None)
         for time, (x, y) in zip(
             range(end - step * (len(path) - 1), end + 1, step), path, strict=True
         )
     ]
-    return messages.TrackChange(
+    return TrackChange(
         id=name,
         state=state,
         confidence=0.97,
@@ -42,14 +45,14 @@ def visits(name, sensors, *, end):
         if sensor
     ]
     fields = {"state": "confirmed", "confidence": 1, "final_count": len(points)}
-    return messages.TrackChange(id=name, points=points, merged_into=None, **fields)
+    return TrackChange(id=name, points=points, merged_into=None, **fields)
 
 
 class ScriptedService:
     def __init__(self, tab: MapPage, sensors=(), bounds=(0, 0, 40, 40), **site) -> None:
         assert (STATIC / "index.html").exists(), "the map is not built; run `make map`"
         self.tab, self.socket, self.advice = tab, None, []
-        self.site = messages.SiteDescription(
+        self.site = SiteDescription(
             name="yard",
             period=1,
             run="live",
@@ -57,7 +60,7 @@ class ScriptedService:
             sensors=sensors,
             **{"tracker": "mcmcda"} | site,
         )
-        self.source = messages.Source(
+        self.source = Source(
             name="serial@/dev/ttyUSB0:telosb",
             state="up",
             since=-40,
@@ -89,7 +92,7 @@ class ScriptedService:
     def scan(self, time, *tracks, fired=(), reports=(), degraded=False, snapshot=False) -> None:
         fields = {"tracks": tracks, "fired": fired, "reports": reports, "degraded": degraded}
         fields |= {"run": "live", "cursor": f"{time}-0", "time": time}
-        status = messages.RunStatus(
+        status = RunStatus(
             site="yard",
             run="live",
             state="running",
@@ -97,14 +100,10 @@ class ScriptedService:
             now=time,
             tracking=True,
             degraded=degraded,
-            counts=messages.TrackerCounts(late=0, too_late=0, unknown=0, dropped=0, impossible=0),
+            counts=TrackerCounts(late=0, too_late=0, unknown=0, dropped=0, impossible=0),
             advice=self.advice,
             sources=[self.source],
         )
-        scan = (
-            messages.FeedSnapshot(**fields, status=status)
-            if snapshot
-            else messages.FeedUpdate(**fields)
-        )
-        for message in (scan, messages.FeedStatus(status=status)):
+        scan = FeedSnapshot(**fields, status=status) if snapshot else FeedUpdate(**fields)
+        for message in (scan, FeedStatus(status=status)):
             self.socket.send(message.model_dump_json())

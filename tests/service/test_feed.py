@@ -8,7 +8,7 @@ from motewatch import Site, TrackPoint, TrackUpdate, Update
 from motewatch.simulate.corridor import corridor_site
 from motewatch_service.api import feed as feed_module
 from motewatch_service.api.feed import MAX_KEPT_SCANS, Feed
-from motewatch_service.api.messages import RunStatus
+from motewatch_service.api.messages.status import RunStatus
 from motewatch_service.history.archiver import TRAIL_POINTS
 from motewatch_service.history.runs import RunProgress
 from motewatch_service.streams.results import Scan

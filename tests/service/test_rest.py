@@ -17,7 +17,7 @@ from websockets.sync.client import connect
 
 import motewatch
 from motewatch_gateway.connection import connect as connect_redis
-from motewatch_service.api import messages
+from motewatch_service.api.messages.sites import SiteDescription
 from motewatch_service.api.schema import json_schema
 from motewatch_service.processes.data_folder import DataFolder
 from motewatch_service.streams.replays import ReplaySender
@@ -61,7 +61,7 @@ def test_a_replay_at_any_speed_gives_the_tracks_of_track(service, data, expected
 
 
 def test_the_replay_is_the_default_run_and_stays_out_of_the_live_one(service):
-    site = messages.SiteDescription(**service.get(""))
+    site = SiteDescription(**service.get(""))
     assert site.run.startswith("replay-")
     assert service.get("/tracks")["run"] == site.run
     assert (len(site.sensors), site.bounds) == (144, pytest.approx((-7.62, -7.62, 62.62, 62.62)))

@@ -8,10 +8,11 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
-from motewatch_service.api import feed_route, ingest_route, routes
 from motewatch_service.api.access import Access
-from motewatch_service.api.messages import Health, Problem
+from motewatch_service.api.messages.base import Problem
+from motewatch_service.api.messages.status import Health
 from motewatch_service.api.pages import add_pages
+from motewatch_service.api.routes import feed, ingest, record, replays, sensors, sites, tracks
 from motewatch_service.api.sites import SiteService, health_of
 
 
@@ -45,9 +46,8 @@ def create_app(services: Sequence[SiteService], token: str | None) -> FastAPI:
         return Health(status=status, problems=[], runs=[])
 
     problems: Any = {status: {"model": Problem} for status in (401, 403, 404, 422)}
-    for part in routes, ingest_route:
+    for part in sites, tracks, record, ingest, sensors, replays, feed:
         app.include_router(part.router, prefix="/api/v1/sites", responses=problems)
-    app.include_router(feed_route.router)
     add_pages(app, token)
     return app
 

@@ -1,7 +1,7 @@
 """What a client needs to draw a site."""
 
 from motewatch.site import Site
-from motewatch_service.api.messages import SensorDescription, SiteDescription, SiteSummary
+from motewatch_service.api.messages.sites import SensorDescription, SiteDescription, SiteSummary
 
 
 def describe(site: Site, summary: SiteSummary) -> SiteDescription:

@@ -15,7 +15,8 @@ from typing import Any
 from motewatch.site import Site
 from motewatch.tracking import TrackPoint, TrackUpdate, Update
 from motewatch.tracking.passages import passage_of
-from motewatch_service.api.messages import FeedSnapshot, FeedUpdate, RunStatus
+from motewatch_service.api.messages.feed import FeedSnapshot, FeedUpdate
+from motewatch_service.api.messages.status import RunStatus
 from motewatch_service.history.archiver import trail_points
 from motewatch_service.history.runs import RunProgress
 from motewatch_service.history.tracks import OPEN_STATES

@@ -10,10 +10,11 @@ from redis import Redis
 from motewatch.site import Site
 from motewatch_gateway.connection import Patience
 from motewatch_gateway.stream import LIVE
-from motewatch_service.api import messages
 from motewatch_service.api.description import describe
 from motewatch_service.api.feed import Feed
 from motewatch_service.api.ingest import HttpSource
+from motewatch_service.api.messages.sites import SiteDescription, SiteSummary
+from motewatch_service.api.messages.status import Health, RunStatus, Source, TrackerCounts
 from motewatch_service.api.startup import Startup
 from motewatch_service.history.archiver import Archiver
 from motewatch_service.history.course import Course
@@ -34,14 +35,14 @@ class SiteService:
         self._feeds = {run: self._new_feed(self._add(run)) for run in (LIVE, self.default_run)}
 
     @cached_property
-    def summary(self) -> messages.SiteSummary:
+    def summary(self) -> SiteSummary:
         site = self.site
-        return messages.SiteSummary(
+        return SiteSummary(
             name=site.name, tracker=site.tracker, period=site.period, run=self.default_run
         )
 
     @cached_property
-    def description(self) -> messages.SiteDescription:
+    def description(self) -> SiteDescription:
         return describe(self.site, self.summary)
 
     @cached_property
@@ -69,10 +70,10 @@ class SiteService:
             return self._feeds.get(run.name) or self._new_feed(run)
         return self._feeds.setdefault(run.name, self._new_feed(run))
 
-    def status(self, feed: Feed) -> messages.RunStatus:
+    def status(self, feed: Feed) -> RunStatus:
         progress, now, timeout = feed.progress, time.time(), clock_timeout(self.site)
         archiver = self._archivers.get(feed.run)
-        return messages.RunStatus(
+        return RunStatus(
             site=self.site.name,
             run=feed.run,
             state="finished" if progress.finished else "running",
@@ -80,15 +81,15 @@ class SiteService:
             now=now,
             tracking=archiver is not None and archiver.has_worker,
             degraded=progress.degraded,
-            counts=messages.TrackerCounts.model_validate(progress.counts),
+            counts=TrackerCounts.model_validate(progress.counts),
             advice=list(progress.advice),
             sources=[
-                messages.Source(name=name, **seen.link_at(now, timeout)._asdict())
+                Source(name=name, **seen.link_at(now, timeout)._asdict())
                 for name, seen in progress.sightings.items()
             ],
         )
 
-    def statuses(self) -> list[messages.RunStatus]:
+    def statuses(self) -> list[RunStatus]:
         return [self.status(feed) for feed in list(self._feeds.values())]
 
     def why_unavailable(self) -> str | None:
@@ -133,7 +134,7 @@ class SiteService:
         return None if live is None or live.problem else self._feeds[LIVE].progress.sightings
 
 
-def health_of(services: Sequence[SiteService]) -> messages.Health:
+def health_of(services: Sequence[SiteService]) -> Health:
     runs = [status for service in services for status in service.statuses()]
     failing = [f"{s.site.name}: {why}" for s in services if (why := s.why_unavailable())]
     warnings: list[str] = []
@@ -147,7 +148,7 @@ def health_of(services: Sequence[SiteService]) -> messages.Health:
             if source.state != "up"
         )
         hints += (f"{run.site}: {s.name}: {s.hint}" for s in run.sources if s.hint)
-    return messages.Health(
+    return Health(
         status="unavailable" if failing else "degraded" if warnings else "ok",
         problems=failing + warnings + hints,
         runs=runs,

@@ -11,7 +11,8 @@ from redis import RedisError
 
 from motewatch.traces import Detection
 from motewatch_gateway.stream import LIVE
-from motewatch_service.api import messages
+from motewatch_service.api.messages.base import Problem
+from motewatch_service.api.messages.tracks import Accepted
 from motewatch_service.api.requests import (
     NewDetection,
     NewDetections,
@@ -26,14 +27,14 @@ router = APIRouter()
 @router.post(
     "/{site}/detections",
     status_code=202,
-    responses={status: {"model": messages.Problem} for status in (400, 413, 503)},
+    responses={status: {"model": Problem} for status in (400, 413, 503)},
 )
 def post_detections(
     service: SiteInPath,
     body: Annotated[NewDetections, Body()],
     query: Annotated[RunQuery, Query()],
     idempotency_key: Annotated[str, Header(max_length=255)] = "",
-) -> messages.Accepted:
+) -> Accepted:
     """Add detections to the live run: all of them, or none.
 
     The body is a list. One detection alone, or `{"items": [...]}`, is taken too. A request can be
@@ -48,7 +49,7 @@ def post_detections(
         repeated = bool(detections) and not service.http_source.post(detections, now, request)
     except RedisError as error:
         raise refusal("redis", f"cannot take detections now: {error}", 503) from None
-    return messages.Accepted(run=LIVE, accepted=len(detections), repeated=repeated)
+    return Accepted(run=LIVE, accepted=len(detections), repeated=repeated)
 
 
 def _digest(body: Sequence[NewDetection], key: str) -> bytes:

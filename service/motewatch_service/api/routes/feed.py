@@ -8,7 +8,7 @@ from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from starlette.concurrency import run_in_threadpool
 
 from motewatch_service.api.feed import Feed
-from motewatch_service.api.messages import FeedStatus
+from motewatch_service.api.messages.feed import FeedStatus
 from motewatch_service.api.requests import SiteInPath, refusal, run_of
 from motewatch_service.api.sites import SiteService
 
@@ -18,7 +18,7 @@ _STATUS_SECONDS = 1.0
 router = APIRouter()
 
 
-@router.websocket("/api/v1/sites/{site}/feed")
+@router.websocket("/{site}/feed")
 async def feed_socket(
     socket: WebSocket, service: SiteInPath, run: str | None = None, after: str | None = None
 ) -> None:

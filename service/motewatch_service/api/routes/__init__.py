@@ -1,0 +1,1 @@
+"""The routes under /api/v1/sites. Each module has a `router`."""
