@@ -16,7 +16,7 @@ _BATCH_COST_IN_ROWS = 4
 
 
 def _weight(batch: Batch) -> int:
-    return _BATCH_COST_IN_ROWS + len(batch.rows) + len(batch.alive)
+    return _BATCH_COST_IN_ROWS + len(batch.rows) + len(batch.alive) + len(batch.motes)
 
 
 class Outbox:

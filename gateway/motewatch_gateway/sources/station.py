@@ -1,78 +1,146 @@
 """What a base station's bytes mean: detections, and the state of the link. No I/O and no clock."""
 
 import logging
+import math
+from collections.abc import Callable
 from typing import Literal
 
 from motewatch.site import Site
 from motewatch.traces import Detection, scan_of
 from motewatch_gateway.stream import Batch, Link
-from motewatch_gateway.tinyos.packets import PacketDecoder
-from motewatch_gateway.tinyos.stock import read_stock
+from motewatch_gateway.tinyos.decoders import Received, Wire, decoder_for
+from motewatch_gateway.tinyos.hearing import Hearing
+from motewatch_gateway.tinyos.interpreter import Interpreter
+from motewatch_gateway.tinyos.symptoms import WireSymptoms, printable
 
 log = logging.getLogger(__name__)
 
 LINGER_SECONDS = 0.05  # detections wait this long for others to share their stream entry
 REPORT_SECONDS = 1.0  # the link is reported this often, even when scans are longer
+_RELOG_SECONDS = 60.0  # a finding is news again after it has been gone this long
 
 
 class Station:
-    """Is told what happens on one link and when, and says which batches to write."""
+    """Is told what happens on one link and when, and says which batches to write.
 
-    def __init__(self, name: str, site: Site, now: float) -> None:
-        self._name, self._period = name, site.period
+    Stations that share an `interpreter` count a packet once, and must not be used at the same
+    moment. `advice` is what to try when bytes make no frames. `tell` takes the lines for the log.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        site: Site,
+        interpreter: Interpreter,
+        now: float,
+        *,
+        wire: Wire = "frames",
+        advice: str = "check the baud rate",
+        tell: Callable[[int, str], None] = log.log,
+    ) -> None:
+        self.name, self._period = name, site.period
         self._silence_timeout = site.gateway.silence_timeout
-        self._decoder = PacketDecoder()
-        self._link = Link("down", now)
+        self._interpreter, self._advice, self._tell = interpreter, advice, tell
+        self.decoder = decoder_for(wire, site.gateway)
+        self.hearing = Hearing(site, interpreter)
+        self._symptoms = WireSymptoms(self.decoder, advice, now)
+        self._found_at: dict[str, float] = {}
+        self._link = Link("down", now)  # with no cause until it has been tried
         self._rows: list[Detection] = []
+        self._identities: list[bytes] = []
         self._alive: set[str] = set()
         self._last_frame: float | None = None
-        self._heartbeats = self._detections = 0
+        self._packets = self._heartbeats = self._detections = self._duplicates = 0
         self._quiet_since = self._emitted_at = now
         self._reported_at: float | None = None  # None when a report is due
 
     def opened(self, now: float) -> None:
-        self._decoder.reset()
+        self.decoder.reset()
+        self._symptoms = WireSymptoms(self.decoder, self._advice, now)
         self._quiet_since = now
-        self._change("up", now)
+        if self.decoder.ready:
+            self._change("up", now)
 
     def lost(self, now: float, cause: str) -> None:
         self._change("down", now, cause)
 
-    def receive(self, data: bytes, now: float) -> bytes:
-        """Take bytes that arrived at `now`, and return those to write back."""
-        frames_before = self._decoder.frames
-        packets, reply = self._decoder.feed(data)
-        if self._decoder.frames > frames_before:
+    def receive(self, data: bytes, now: float) -> Received:
+        """Take bytes that arrived at `now`, and return what was in them."""
+        was_ready, frames_before = self.decoder.ready, self.decoder.frames
+        received = self.decoder.feed(data)
+        if was_ready:
+            self._symptoms.note(data, now)
+        elif self.decoder.ready:
+            self._symptoms.note(b"", now)
+            self._change("up", now)
+        if self.decoder.frames > frames_before:
             self._last_frame = self._quiet_since = now
             self._change("up", now)
-        for message in filter(None, map(read_stock, packets)):
-            if message.heartbeat:
-                self._heartbeats += 1
-                self._alive.add(str(message.node))
-            else:
-                self._detections += 1
-                time = now - message.age_seconds
-                self._rows.append(Detection(time, str(message.node), min(message.value, 1), now))
-        return reply
+        if received.packets:
+            heard = self.hearing.read(self.name, received.packets, now)
+            self._rows += heard.rows
+            self._identities += heard.identities
+            self._alive.update(heard.alive)
+            self._packets += len(received.packets)
+            self._detections += len(heard.rows)
+            self._heartbeats += heard.heartbeats
+            self._duplicates += heard.duplicates
+            for line in heard.text:
+                self._tell(logging.INFO, f"{self.name} printf: {printable(line)}")
+        return received
 
     def due(self, now: float) -> Batch | None:
         """Return the batch to write now, if there is one."""
-        # Without heartbeats, silence may just mean that nobody is there.
-        quiet = self._heartbeats and now - self._quiet_since > self._silence_timeout
-        if quiet and self._link.state == "up":
-            self._change("silent", self._quiet_since, "its heartbeats have stopped")
+        if self._link.state == "down" and not self._link.cause:
+            return None
         if (
             self._reported_at is None
+            or self._has_fallen_silent(now)
             or scan_of(now, self._period) != scan_of(self._reported_at, self._period)
             or abs(now - self._reported_at) >= REPORT_SECONDS
         ):
-            return self._report(now)
+            return self.report(now)
         if self._rows and abs(now - self._emitted_at) >= LINGER_SECONDS:
-            return self._take(now)
+            return self.take(now)
         return None
 
-    def final_batch(self, now: float) -> Batch:
-        return self._report(now)._replace(last=True)
+    def take(self, now: float) -> Batch:
+        """Return the rows that are waiting."""
+        identities = self._identities if len(self._identities) == len(self._rows) else ()
+        batch = Batch(self.name, self._rows, alive=sorted(self._alive), identities=identities)
+        self._rows, self._identities, self._alive, self._emitted_at = [], [], set(), now
+        return batch
+
+    def report(self, now: float) -> Batch:
+        """Return the rows that are waiting, with the clock and the link."""
+        if self._has_fallen_silent(now):
+            self._change("silent", self._quiet_since, "its heartbeats have stopped")
+        self._reported_at = now
+        link = self._link._replace(
+            last_frame=self._last_frame,
+            frames=self.decoder.frames,
+            bad_frames=self.decoder.bad_frames,
+            ignored_frames=self.decoder.frames - self._packets + self.hearing.ignored,
+            heartbeats=self._heartbeats,
+            detections=self._detections,
+            duplicates=self._duplicates,
+            hint=self._hint(now),
+        )
+        return self.take(now)._replace(clock=now, link=link, motes=self._interpreter.take_counts())
+
+    def _has_fallen_silent(self, now: float) -> bool:
+        # Without heartbeats, silence may just mean that nobody is there.
+        quiet = self._heartbeats > 0 and now - self._quiet_since > self._silence_timeout
+        return quiet and self._link.state == "up"
+
+    def _hint(self, now: float) -> str:
+        findings = {} if self._link.state == "down" else self._symptoms.findings(now)
+        findings |= self.hearing.findings()
+        for key, finding in findings.items():
+            if now - self._found_at.get(key, -math.inf) > _RELOG_SECONDS:
+                self._tell(logging.WARNING, f"{self.name}: {finding}")
+            self._found_at[key] = now
+        return ". ".join(findings.values())
 
     def _change(
         self, state: Literal["up", "silent", "down"], since: float, cause: str = ""
@@ -80,26 +148,9 @@ class Station:
         if (state, cause) == (self._link.state, self._link.cause):
             return
         if state == "up":
-            log.info("%s is up", self._name)
+            self._tell(logging.INFO, f"{self.name} is up")
         else:
-            log.warning("%s is %s: %s", self._name, state, cause)
+            self._tell(logging.WARNING, f"{self.name} is {state}: {cause}")
             if self._link.state != "up":
                 since = self._link.since  # the same outage, for another reason
         self._link, self._reported_at = Link(state, since, cause), None
-
-    def _take(self, now: float) -> Batch:
-        batch = Batch(self._name, self._rows, alive=sorted(self._alive))
-        self._rows, self._alive, self._emitted_at = [], set(), now
-        return batch
-
-    def _report(self, now: float) -> Batch:
-        self._reported_at = now
-        link = self._link._replace(
-            last_frame=self._last_frame,
-            frames=self._decoder.frames,
-            bad_frames=self._decoder.bad_frames,
-            ignored_frames=self._decoder.frames - self._heartbeats - self._detections,
-            heartbeats=self._heartbeats,
-            detections=self._detections,
-        )
-        return self._take(now)._replace(clock=now, link=link)

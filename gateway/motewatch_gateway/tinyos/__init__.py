@@ -1,1 +1,1 @@
-"""The TinyOS 2.x serial protocol. Nothing here does I/O."""
+"""The protocols and files of TinyOS 1.x and 2.x. Nothing here does I/O."""

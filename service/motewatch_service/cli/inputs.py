@@ -24,7 +24,10 @@ def load_trackable_site(path: Path, tracker: str | None = None) -> Site:
 
 
 def read_trace_for(site: Site, path: Path) -> Trace:
-    trace = read_trace(path)
+    from motewatch_gateway.recordings import read_recording
+
+    if (trace := read_recording(path, site)) is None:
+        trace = read_trace(path, site)
     if trace.positions and site.reports is None:
         raise InputError(
             "holds positions (time,x,y), but the site has [sensors] and needs time,sensor", path

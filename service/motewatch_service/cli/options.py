@@ -44,7 +44,15 @@ Sources = Annotated[
         "--source",
         envvar="MOTEWATCH_SOURCE",
         metavar="SOURCE",
-        help="A base station, such as serial@/dev/ttyUSB0:telosb. May be repeated.",
+        help="serial@DEVICE:RATE, sf@HOST:PORT, network@HOST:PORT or mqtt://HOST. May be repeated.",
+    ),
+]
+Record = Annotated[
+    Path | None,
+    typer.Option(
+        envvar="MOTEWATCH_RECORD",
+        metavar="FILE",
+        help="Add what base stations send to this capture, with arrival times.",
     ),
 ]
 Speed = Annotated[

@@ -16,6 +16,7 @@ from motewatch_service.cli.options import (
     Data,
     Host,
     Port,
+    Record,
     RedisUrl,
     Seed,
     Sources,
@@ -65,6 +66,7 @@ def run(
         ),
     ] = None,
     speed: Speed = 1.0,
+    record: Record = None,
     host: Host = DEFAULT_HOST,
     port: Port = DEFAULT_PORT,
     data: Data = DEFAULT_DATA,
@@ -77,8 +79,10 @@ def run(
     from motewatch_service.processes.all_in_one import AllInOne
 
     model = load_trackable_site(site)
-    sources = sources_of(model, source or ())
     trace = None if replay is None else read_trace_for(model, replay)
+    if record and replay and record.exists() and record.samefile(replay):
+        raise InputError("is being replayed; give --record another file", record)
+    sources = sources_of(model, source or (), record)
     service = AllInOne(
         model, DataFolder(data), host, port, token, sources, redis, trace, speed, seed
     )
@@ -86,16 +90,20 @@ def run(
 
 
 def gateway(
-    site: SiteFile, source: Sources = None, redis: RedisUrl = None, data: Data = DEFAULT_DATA
+    site: SiteFile,
+    source: Sources = None,
+    record: Record = None,
+    redis: RedisUrl = None,
+    data: Data = DEFAULT_DATA,
 ) -> None:
-    """Read base stations into Redis."""
+    """Read base stations and MQTT brokers into Redis."""
     from motewatch.site import load_site
     from motewatch_gateway.sources.addresses import sources_of
     from motewatch_service.processes.roles import Roles
 
     model = load_site(site)
-    if not (sources := sources_of(model, source or ())):
-        raise InputError("give --source, or sources under [gateway] in the site file")
+    if not (sources := sources_of(model, source or (), record)):
+        raise InputError("give --source, sources under [gateway] in the site file, or MOTECOM")
     live_as("gateway", partial(Roles(_redis_url(redis, data)).gateway, model, sources))
 
 

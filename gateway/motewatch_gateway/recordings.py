@@ -1,0 +1,83 @@
+"""Captures and TinyOS dumps as traces."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+from motewatch.errors import InputError
+from motewatch.site import Site
+from motewatch.traces import Row, Trace
+from motewatch_gateway.saved_files import SavedFile, entries_in
+from motewatch_gateway.tinyos.dumps import Entry
+from motewatch_gateway.tinyos.hearing import Hearing
+from motewatch_gateway.tinyos.interpreter import Interpreter
+
+log = logging.getLogger(__name__)
+
+
+def read_recording(path: Path, site: Site) -> Trace | None:
+    """Return a file's detections, or None if it is no capture or dump. Raises `InputError`."""
+    if not (file := SavedFile(path, site)).sure:
+        return None
+    check = _Pass(file, site)
+    unused = [check]  # the trace's first pass is the one whose findings are told
+    trace = Trace(path, lambda: (unused.pop() if unused else _Pass(file, site)).rows())
+    if not len(trace) and (findings := check.findings()):
+        raise InputError("gives no detections: " + ". ".join(findings), path)
+    for warning in check.warnings + [f"{path}: {finding}" for finding in check.findings()]:
+        log.warning("%s", warning)
+    return trace
+
+
+class _Pass:
+    """One reading of a file, from its start."""
+
+    def __init__(self, file: SavedFile, site: Site) -> None:
+        self._file, self._site = file, site
+        self._hearings: dict[str, Hearing] = {}
+        self._refused, self._first_refusal = 0, ""
+        self.warnings: list[str] = []
+
+    def rows(self) -> Iterator[Row]:
+        return self._capture_rows() if self._file.form == "capture" else self._dump_rows()
+
+    def findings(self) -> list[str]:
+        found = [text for heard in self._hearings.values() for text in heard.findings().values()]
+        if self._refused:
+            found.append(f"{self._refused:,} left out as unreadable, first {self._first_refusal}")
+        return list(dict.fromkeys(found))
+
+    def _capture_rows(self) -> Iterator[Row]:
+        pieces = 0
+        for played in self._file.played(self.warnings.append):
+            self._hearings[played.station.name] = played.station.hearing
+            pieces += played.received is not None
+            if played.received and played.received.refusals:
+                for entry in entries_in(played, pieces):
+                    self._note(entry)
+            yield from played.rows
+
+    def _dump_rows(self) -> Iterator[Row]:
+        hearing = self._hearings[""] = Hearing(self._site, Interpreter(self._site))
+        rate, count, time = self._site.gateway.dump_rate, 0, None
+        for entry in self._file.entries(self.warnings.append):
+            self._note(entry)
+            if entry.packet is None:
+                continue
+            if entry.time is not None:
+                time = entry.time
+            paced = count / rate if rate and time is None else time
+            heard, count = hearing.read("", [entry.packet], paced), count + 1
+            if heard.untimed:
+                raise InputError(
+                    f"{self._file.path}, {self._file.place(entry)}: nothing says when this packet "
+                    "came; set dump_rate (packets a second) under [gateway], or name the "
+                    "payload's clock as time under [[messages]]"
+                )
+            yield from heard.rows
+
+    def _note(self, entry: Entry) -> None:
+        if entry.refusal:
+            self._refused += 1
+            if self._refused == 1:
+                self._first_refusal = f"{self._file.place(entry)}: {entry.refusal}"
