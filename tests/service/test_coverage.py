@@ -14,6 +14,7 @@ class Record:
         site = Site(name="yard", sensors=[Sensor(id=name) for name in "abc"])
         self._coverage = Coverage(site, CoverageState())
         self.marks, self._outages = [], {}
+        self.in_reach = self._coverage.in_reach
 
     @property
     def outages(self):
@@ -95,3 +96,48 @@ def test_a_traces_marks_are_recorded_but_not_doubled(record):
     record.step(Batch("replay", rows, 3.5))
     assert record.outages == [("replay", 1, 3, None), ("replay", 2, None, ["b"])]
     assert record.marks == []
+
+
+def mark(record, time, down, sensor="a"):
+    record.step(Batch("A", [OutageMark(time, down, sensor, time)]))
+
+
+def test_a_sensor_that_its_source_calls_unavailable_has_an_outage_of_its_own(record):
+    record.report("A", 1, heard="ab")
+    mark(record, 1.2, True)
+    mark(record, 1.3, True)
+    mark(record, 1.4, True, "stranger")
+    assert record.outages == [("A", 1.2, None, ["a"])]
+    assert record.in_reach({"a", "b"}) == {"b"}
+    mark(record, 1.5, False)
+    assert record.outages == [("A", 1.2, 1.5, ["a"])]
+    assert record.in_reach({"a", "b"}) == {"a", "b"}
+    assert record.marks == []  # the source's own reach the tracker as rows
+
+
+def test_a_link_that_comes_back_leaves_an_unavailable_sensor_out(record):
+    record.report("A", 1, heard="ab")
+    mark(record, 1.5, True)
+    record.report("A", 2, "down", since=2)
+    record.report("A", 3, since=3)
+    assert record.marks == [(2, True, ""), (3, False, ""), (3, True, "a")]
+    assert record.outages == [("A", 1.5, None, ["a"]), ("A", 2, 3, None)]
+
+
+@pytest.mark.parametrize("sign", [{"alive": ["a"]}, {"rows": [Detection(4, "a")]}])
+def test_any_sign_of_life_ends_an_outage_that_a_restarted_gateway_has_forgotten(record, sign):
+    record.report("A", 1)
+    mark(record, 1.5, True)
+    record.report("A", 3, since=2)
+    record.step(Batch("A", clock=4, link=Link("up", 2), **sign))
+    assert record.outages[0] == ("A", 1.5, 4, ["a"])
+    assert record.marks[-1] == (4, False, "a")
+
+
+def test_a_source_under_a_new_name_ends_the_outages_of_the_old_ones_sensors(record):
+    record.report("A", 1)
+    mark(record, 1.5, True)
+    record.report("A", 2, last=True)
+    record.report("B", 9, since=9)
+    assert record.outages == [("A", 1.5, 9, ["a"]), ("A", 2, 9, None)]
+    assert record.in_reach({"a"}) == {"a"}

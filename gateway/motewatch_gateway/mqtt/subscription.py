@@ -3,6 +3,7 @@
 import struct
 import threading
 from contextlib import suppress
+from itertools import zip_longest
 from queue import Empty, Full, Queue
 from typing import Any, NamedTuple, Self
 
@@ -41,7 +42,29 @@ def filters_for(broker: Broker) -> list[str]:
         return [broker.path if broker.path.endswith("#") else f"{broker.path}/#"]
     if broker.settings.presets:
         return ["#"]
-    return sorted({rule.topic for rule in broker.settings.topics})
+    # A broker sends a message once for each filter that it matches, so no two may overlap.
+    filters: list[str] = []
+    for rule in broker.settings.topics:
+        topic = rule.topic
+        while other := next((other for other in filters if _cover(topic, other)), None):
+            filters.remove(other)
+            topic = _cover(topic, other)
+        filters.append(topic)
+    return filters
+
+
+def _cover(one: str, other: str) -> str:
+    """Return a filter that matches all that two do, or nothing if they have no topic in common."""
+    if one.startswith("$") != other.startswith("$"):
+        return ""  # wildcards leave out the broker's own topics
+    levels: list[str] = []
+    for pair in zip_longest(one.split("/"), other.split("/")):
+        if "#" in pair:
+            return "/".join([*levels, "#"])
+        if None in pair or not (pair[0] == pair[1] or "+" in pair):
+            return ""
+        levels.append("+" if "+" in pair else pair[0])
+    return "/".join(levels)
 
 
 class Subscription:

@@ -2,13 +2,15 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 from motewatch.tables import guard_text
 from motewatch_service.cli.init_guesses import INDOOR_P_FALSE, Draft
+from motewatch_service.cli.toml_text import are_tables, toml_pairs, toml_tables, toml_value
 
 _COMMENT_COLUMN = 28
+_NO_SOURCE = ("[gateway]", '# sources = ["serial@/dev/ttyUSB0:telosb", "mqtt://localhost"]')
 
 
 class Names(NamedTuple):
@@ -20,16 +22,22 @@ class Names(NamedTuple):
     password: str | None = None
 
 
-def site_text(draft: Draft, names: Names) -> str:
-    tables = [
-        _top(draft),
+def site_text(draft: Draft, names: Names, settings: Mapping[str, Any]) -> str:
+    """`settings` are the user's own, as TOML values."""
+    tables = {key: value for key, value in settings.items() if are_tables(value)}
+    if names.source:
+        tables["gateway"] = {**tables.get("gateway", {}), "sources": [names.source]}
+    if names.password:
+        tables["mqtt"] = {**tables.get("mqtt", {}), "password_file": names.password}
+    parts = [
+        _top(draft, {key: value for key, value in settings.items() if key not in tables}),
         _reports(draft) if draft.bounds else _sensors(draft, names),
         _targets(draft),
         _graph(names) if draft.edges else (),
-        () if draft.bounds else _gateway(names),
-        _mqtt(names.password) if names.password else (),
+        () if draft.bounds or "gateway" in tables else _NO_SOURCE,
+        *(toml_tables([key], value) for key, value in tables.items()),
     ]
-    return "\n\n".join(filter(None, map("\n".join, tables))) + "\n"
+    return "\n\n".join(filter(None, map("\n".join, parts))) + "\n"
 
 
 def sensors_text(draft: Draft) -> str:
@@ -50,21 +58,14 @@ def _csv(rows: Iterable[Iterable[object]]) -> str:
     return text.getvalue()
 
 
-def _quoted(text: str) -> str:
-    escaped = (
-        f"\\{c}" if c in '"\\' else c if c.isprintable() else f"\\U{ord(c):08X}" for c in text
-    )
-    return f'"{"".join(escaped)}"'
-
-
 def _line(setting: str, comment: str) -> str:
     return f"{setting}  ".ljust(_COMMENT_COLUMN) + f"# {comment}"
 
 
-def _top(draft: Draft) -> Iterator[str]:
+def _top(draft: Draft, settings: Mapping[str, Any]) -> Iterator[str]:
     yield "# A motewatch site. Units are metres and seconds, and paths are relative to this file."
     yield "# Changes take effect at the next start."
-    yield f"name = {_quoted(draft.name)}"
+    yield f"name = {toml_value(draft.name)}"
     if draft.bounds:
         why = "the tracker for position reports"
     elif draft.tracker == "graph":
@@ -74,12 +75,14 @@ def _top(draft: Draft) -> Iterator[str]:
     yield _line(f'tracker = "{draft.tracker}"', why)
     found = "as found in the data" if draft.period else "about as often as a sensor repeats itself"
     yield _line(f"period = {draft.period or 1.0}", f"seconds in a scan, {found}")
-    yield _line('# timezone = "UTC"', "of times in traces that name none, such as Europe/Paris")
+    yield from toml_pairs(settings)
+    if "timezone" not in settings:
+        yield _line('# timezone = "UTC"', "of times in traces that name none, e.g. Europe/Paris")
 
 
 def _sensors(draft: Draft, names: Names) -> Iterator[str]:
     yield _line("[sensors]", "a column of the same name overrides these for one sensor")
-    yield f"file = {_quoted(names.sensors)}"
+    yield f"file = {toml_value(names.sensors)}"
     yield _line(
         f'reporting = "{draft.reporting}"', "pulse: a row means now. level: it holds until the next"
     )
@@ -110,17 +113,6 @@ def _targets(draft: Draft) -> Iterator[str]:
 
 def _graph(names: Names) -> Iterator[str]:
     yield "[graph]"
-    yield _line(f"edges = {_quoted(names.edges)}", "which sensors adjoin; check it on a floor plan")
-
-
-def _gateway(names: Names) -> Iterator[str]:
-    yield "[gateway]"
-    if names.source:
-        yield f"sources = [{_quoted(names.source)}]"
-    else:
-        yield '# sources = ["serial@/dev/ttyUSB0:telosb", "mqtt://localhost"]'
-
-
-def _mqtt(password_file: str) -> Iterator[str]:
-    yield "[mqtt]"
-    yield _line(f"password_file = {_quoted(password_file)}", "keep it out of version control")
+    yield _line(
+        f"edges = {toml_value(names.edges)}", "which sensors adjoin; check it on a floor plan"
+    )

@@ -44,7 +44,8 @@ def grid_of(shape: str, spacing: float | None) -> list[Sensor]:
     if columns * rows > MAX_SENSORS:
         raise InputError(f"a site holds at most {MAX_SENSORS:,} sensors")
     step = _DEFAULT_METRES if spacing is None else spacing
-    if not 0.01 <= step <= (widest := min(1e6, 1e8 / max(columns, rows))):
+    widest = min(1e6, 1e8 / max(columns, rows))
+    if not 0.01 <= step <= widest:
         raise InputError(f"--spacing must be from 0.01 to {widest:,.0f} metres")
     return [
         Sensor(id=str(n + 1), x=round(n % columns * step, 6), y=round(n // columns * step, 6))

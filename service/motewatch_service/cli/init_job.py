@@ -2,22 +2,26 @@
 
 import math
 import os
+import re
 import shlex
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from motewatch.errors import InputError
 from motewatch.site import Sensor, Site
 from motewatch.site.sensor_files import read_sensor_file
 from motewatch.traces import read_trace
 from motewatch_gateway.mqtt.client import split_password
-from motewatch_gateway.sources.addresses import sources_of
+from motewatch_gateway.recordings import read_recording
+from motewatch_gateway.sources.addresses import is_mqtt, sources_of
 from motewatch_service.cli.init_files import Names, edges_text, sensors_text, site_text
 from motewatch_service.cli.init_guesses import Draft, draft_of, grid_of, sensors_named, site_name
 from motewatch_service.cli.init_listening import listen_for
+from motewatch_service.cli.init_settings import read_settings
 from motewatch_service.cli.init_survey import Survey
 from motewatch_service.cli.learn_files import name_some
 from motewatch_service.cli.outputs import check_outputs, open_output
@@ -41,24 +45,33 @@ class InitJob:
     trace_file: Path | None
     source: str | None
     seconds: float
+    settings_file: Path | None
     force: bool
 
     def run(self) -> None:
         self._check_options()
-        if self.site_file.suffix.lower() != ".toml" and not os.path.isfile(self.site_file):
-            self.site_file /= "site.toml"
+        try:
+            if self.site_file.suffix.lower() != ".toml" and not self.site_file.is_file():
+                self.site_file /= "site.toml"
+            self._start_site()
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise InputError(f"cannot be written: {error.strerror}", self.site_file) from None
+
+    def _start_site(self) -> None:
         given = self._given_sensors()
         address, password = split_password(self.source or "")
         names = self._names(address, password)
         # Nobody should walk for a minute only to be refused.
         self._check_free(self._expected_files(names, given))
-        stem, folder = self.site_file.stem, Path(os.path.abspath(self.site_file)).parent
-        name = site_name(folder.name if stem == "site" else stem)
-        survey, trouble = self._survey(Site(name=name, sensors=tuple(given)))
+        site, settings = self._site_so_far(given)
+        survey, trouble = self._survey(site)
         sensors = self._sensors(given, survey, trouble)
-        likely_level = address.lower().startswith("mqtt")
-        draft = draft_of(name, sensors, survey, "level" if likely_level else "pulse")
-        self._write(files := self._contents(draft, names, password), names.password)
+        draft = draft_of(site.name, sensors, survey, "level" if is_mqtt(address) else "pulse")
+        files = {self.site_file.name: site_text(draft, names, settings).encode()}
+        files.update(self._side_files(draft, names, password))
+        self._write(files, names.password)
         say(f"Wrote {', '.join(str(self._beside(file)) for file in files)}.")
         for line in self._advice(draft, names):
             say(line)
@@ -115,15 +128,29 @@ class InitJob:
             yield names.password
 
     def _check_free(self, names: Iterable[str]) -> None:
+        inputs = self.sensor_file, self.trace_file, self.settings_file
         for path in map(self._beside, names):
-            check_outputs({"SITE": path}, filter(None, [self.sensor_file, self.trace_file]))
+            check_outputs({"SITE": path}, filter(None, inputs))
             if os.path.lexists(path) and not self.force:
                 raise InputError("exists already; name another SITE, or give --force", path)
+
+    def _site_so_far(self, given: Sequence[Sensor]) -> tuple[Site, dict[str, Any]]:
+        stem, folder = self.site_file.stem, self.site_file.parent
+        name = site_name(folder.resolve().name if stem == "site" else stem)
+        if not self.settings_file:
+            return Site(name=name, sensors=tuple(given)), {}
+        folder.mkdir(parents=True, exist_ok=True)
+        site, settings = read_settings(self.settings_file, folder)
+        return site.model_copy(update={"name": name, "sensors": tuple(given)}), settings
 
     def _survey(self, site: Site) -> tuple[Survey, str]:
         survey = Survey()
         if self.trace_file:
-            survey.add(read_trace(self.trace_file, site))
+            try:
+                recording = read_recording(self.trace_file, site)
+                survey.add(read_trace(self.trace_file, site) if recording is None else recording)
+            except InputError as error:
+                raise InputError(_with_way_out(error.cause), error.file, error.line) from None
         elif self.source:
             [source] = sources_of(site, [self.source])
             if self.seconds:
@@ -149,26 +176,24 @@ class InitJob:
         if self.trace_file:
             raise InputError("names no sensors, so nothing was written", self.trace_file)
         advice = "listen for longer, or see what arrives with `motewatch listen`"
-        raise InputError(f"no sensor was heard, so nothing was written: {trouble or advice}")
+        cause = _with_way_out(trouble or advice)
+        raise InputError(f"no sensor was heard, so nothing was written: {cause}")
 
-    def _contents(self, draft: Draft, names: Names, password: bytes | None) -> dict[str, bytes]:
-        files = {self.site_file.name: site_text(draft, names).encode()}
+    def _side_files(
+        self, draft: Draft, names: Names, password: bytes | None
+    ) -> Iterator[tuple[str, bytes]]:
         if draft.sensors and not self.sensor_file:
-            files[names.sensors] = sensors_text(draft).encode()
+            yield names.sensors, sensors_text(draft).encode()
         elif self.sensor_file and not self._list_is_in_place():
-            files[names.sensors] = self.sensor_file.read_bytes()  # with all of its own columns
+            yield names.sensors, self.sensor_file.read_bytes()  # with all of its own columns
         if draft.edges:
-            files[names.edges] = edges_text(draft).encode()
+            yield names.edges, edges_text(draft).encode()
         if names.password and password:
-            files[names.password] = password + b"\n"
-        return files
+            yield names.password, password + b"\n"
 
     def _write(self, files: Mapping[str, bytes], secret: str | None) -> None:
         self._check_free(files)
-        try:
-            self.site_file.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot be made: {error.strerror}", self.site_file.parent) from None
+        self.site_file.parent.mkdir(parents=True, exist_ok=True)
         with ExitStack() as drafts:  # none takes its place until all are written
             for name, content in files.items():
                 file = drafts.enter_context(open_output(self._beside(name), binary=True))
@@ -182,6 +207,8 @@ class InitJob:
         yield f"{what if draft.sensors else 'Position reports'}. Tracker: {draft.tracker}."
         if draft.radius:
             yield f"The radius of {draft.radius:g} m is a guess; correct it in {self.site_file}."
+        if names.password:
+            yield f"The password is in {self._beside(names.password)}; keep that file to yourself."
         if self.grid is not None:
             yield f"The ids run from 1, row by row; put your own in {self._beside(names.sensors)}."
         if draft.edges:
@@ -197,6 +224,13 @@ class InitJob:
         yield f"  {shlex.join(command)}"
         if not (self.trace_file or self.source):
             yield "SOURCE is like serial@/dev/ttyUSB0:telosb, sf@HOST:9002 or mqtt://HOST."
+
+
+def _with_way_out(cause: str) -> str:
+    """Readers send people to the site file, which does not exist yet."""
+    if not re.search(r"site file|under \[", cause):
+        return cause
+    return f"{cause}. Put such settings in a TOML file, and give it to init as --settings"
 
 
 def _argument(path: Path) -> str:

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 from motewatch_gateway.sources import Source
 from motewatch_gateway.stream import Batch
@@ -30,7 +31,9 @@ def listen_for(source: Source, seconds: float, survey: Survey) -> str:
     say(f"Listening to {source.name} for {seconds:g} s, or until Ctrl-C. Walk past every sensor.")
     timer.start()
     try:
-        source.run(take, stop)
+        # In a thread, since the handler would deadlock if it cut into a wait for `stop`.
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(source.run, take, stop).result()
     finally:
         timer.cancel()
         signal.signal(signal.SIGINT, usual)

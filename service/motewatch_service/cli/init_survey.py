@@ -74,7 +74,9 @@ class Survey:
         start = max(range(len(gaps)), key=lambda at: ends[at] - at, default=None)
         if start is None or ends[start] - start < max(_LEAST_GAPS, _LEAST_SHARE * len(gaps)):
             return None
-        return max(float(f"{statistics.median(gaps[start : ends[start]]):.2g}"), _SHORTEST_PERIOD)
+        usual = statistics.median(gaps[start : ends[start]])
+        digits = 1 if math.isclose(usual, float(f"{usual:.1g}"), rel_tol=0.02) else 2
+        return max(float(f"{usual:.{digits}g}"), _SHORTEST_PERIOD)
 
     def _counts_of(self, id: str) -> _Counts:
         counts = self._counts.get(id)

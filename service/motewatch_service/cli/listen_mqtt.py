@@ -8,6 +8,7 @@ from motewatch.site import Site
 from motewatch_gateway.mqtt.messages import MAX_PAYLOAD_BYTES, Message
 from motewatch_gateway.sources.mqtt import MqttSource
 from motewatch_gateway.stream import Batch
+from motewatch_gateway.tinyos.symptoms import printable
 from motewatch_service.cli.terminal import say
 
 _SHOWN_CHARACTERS = 300
@@ -21,7 +22,7 @@ def listen_mqtt(address: str, as_json: bool, site: Site | None, stop: threading.
         nonlocal said
         if (link := batch.link) and (news := link.cause or link.hint or "listening") != said:
             said = news
-            say(_printable(f"{source.name}: {news}"))
+            say(printable(f"{source.name}: {news}"))
 
     def show(message: Message, time: float, meaning: str) -> None:
         print((_as_json if as_json else _as_text)(message, time, meaning), flush=True)
@@ -48,8 +49,4 @@ def _as_text(message: Message, time: float, meaning: str) -> str:
         payload += f"... ({len(message.payload):,} bytes)"
     clock = datetime.fromtimestamp(time).time().isoformat("milliseconds")
     retained = " (retained)" if message.retained else ""
-    return _printable(f"{clock} {message.topic}{retained} {payload} -> {meaning}")
-
-
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    return printable(f"{clock} {message.topic}{retained} {payload} -> {meaning}")

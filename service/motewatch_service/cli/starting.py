@@ -29,9 +29,13 @@ def init(
     seconds: Annotated[
         float, typer.Option(min=0, max=86_400, metavar="N", help="How long to listen.")
     ] = 60,
+    settings: Annotated[
+        Path | None,
+        typer.Option(metavar="TOML", help="Keys needed to read the data, such as the time zone."),
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
 ) -> None:
     """Write a commented site file from a grid, a sensor list, a trace or a live source."""
     from motewatch_service.cli.init_job import InitJob
 
-    InitJob(site, grid, spacing, sensors, trace, source, seconds, force).run()
+    InitJob(site, grid, spacing, sensors, trace, source, seconds, settings, force).run()

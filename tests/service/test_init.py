@@ -1,0 +1,259 @@
+"""`init` writes sites that load and track, and destroys nothing."""
+
+import csv
+import re
+import shlex
+import signal
+import tempfile
+import tomllib
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support.service import Command
+from support.station import Station, stock_packet
+from support.waiting import wait_for
+from typer.testing import CliRunner
+
+from motewatch import Detection, InputError, load_site
+from motewatch.traces import write_trace
+from motewatch_service.cli import app
+from motewatch_service.cli.inputs import load_trackable_site, read_trace_for
+from motewatch_service.cli.toml_text import toml_tables
+from motewatch_service.examples import example_folder
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    (home := tmp_path / "My Home (2)").mkdir()
+    monkeypatch.chdir(home)
+    return home
+
+
+def init(*arguments):
+    result = CliRunner().invoke(app, ["init", *map(str, arguments)], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.output
+
+
+def written(path="site.toml"):
+    return load_trackable_site(Path(path))
+
+
+def from_rows(rows, *arguments):
+    write_trace(Path("trace.csv"), rows)
+    init("--trace", "trace.csv", *arguments)
+    return written()
+
+
+def links(site):
+    return {frozenset(edge[:2]) for edge in site.graph.edges}
+
+
+def test_a_grid_is_numbered_row_by_row_and_named_after_its_folder():
+    said = init("--grid", "3x2", "--spacing", 2.5)
+    site = written()
+    assert (site.name, site.tracker) == ("My Home -2", "mcmcda")
+    assert [(s.id, s.x, s.y, s.radius) for s in site.sensors[2:4]] == [
+        ("3", 5, 0, 2.5),
+        ("4", 0, 2.5, 2.5),
+    ]
+    assert len(site.sensors) == 6
+    assert "motewatch run site.toml --source" in said
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("--grid", "1x1"),
+        *(("--trace", example_folder(n) / "trace.csv") for n in ("graph", "points")),
+    ],
+    ids=["grid", "graph", "points"],
+)
+def test_the_settings_that_are_commented_out_are_valid(arguments):
+    init(*arguments)
+    text, count = re.subn(r"(?m)^# (\w+ = )", r"\1", Path("site.toml").read_text())
+    Path("site.toml").write_text(text)
+    assert count >= 3
+    assert written().name == "My Home -2"
+
+
+def test_a_list_of_ones_own_is_kept_as_it_is(tmp_path):
+    text = "id,x,y,radius,room\na,0,0,,hall\nb,3,0,9,den\nc,3,3,,den\n"
+    (own := tmp_path / 'my "list" \\ é.csv').write_text(text)
+    init("--sensors", own)
+    assert [sensor.radius for sensor in written().sensors] == [3, 9, 3]
+    init("again.toml", "--sensors", own.name)
+    assert Path(own.name).read_text() == text
+    assert written("again.toml").sensors == written().sensors
+
+
+@pytest.mark.parametrize(("count", "edges"), [(1, 0), (4, 6), (30, 29)])
+def test_sensors_without_positions_or_data_get_edges_that_are_marked_as_guesses(count, edges):
+    Path("sensors.csv").write_text("id\n" + "".join(f"room {n}\n" for n in range(count)))
+    init("--sensors", "sensors.csv")
+    assert written().tracker == "graph"
+    text = Path("edges.csv").read_text() if edges else ""
+    assert text.count(",guess\n") == edges
+
+
+def test_a_long_trace_gives_the_edges_of_the_home_it_came_from():
+    home = example_folder("graph") / "site.toml"
+    CliRunner().invoke(app, ["simulate", str(home), "-o", "an hour.csv", "--duration", "3600"])
+    said = init("--trace", "an hour.csv")
+    true, found = links(load_site(home)), links(written())
+    assert len(true & found) >= 0.9 * max(len(true), len(found))
+    assert {sensor.reporting for sensor in written().sensors} == {"pulse"}
+    command = shlex.split(said.splitlines()[-1])
+    assert command[:5] == ["motewatch", "run", "site.toml", "--replay", "an hour.csv"]
+
+
+def test_one_walk_links_the_sensors_in_its_order():
+    walk = ["hall", "den", "m10", "m2"]
+    rows = [Detection(8 * n + 5 * off, id, 1 - off) for n, id in enumerate(walk) for off in (0, 1)]
+    site = from_rows(rows)
+    assert [sensor.id for sensor in site.sensors] == ["den", "hall", "m2", "m10"]
+    assert {sensor.reporting for sensor in site.sensors} == {"level"}
+    with Path("edges.csv").open() as file:
+        assert list(csv.reader(file))[1:] == [
+            ["den", "hall", "order"],
+            ["den", "m10", "order"],
+            ["m2", "m10", "order"],
+        ]
+
+
+def test_pulses_give_the_period_and_each_sensor_its_own_way_of_reporting():
+    rows = [Detection(0.25 * n + 0.004 * (n % 3), id) for n in range(60) for id in "ab" if n % 7]
+    rows += Detection(3, "a", 0), Detection(1, "door"), Detection(2, "door", 0), Detection(4, "z")
+    site = from_rows(rows)
+    assert site.period == 0.25
+    assert [sensor.reporting for sensor in site.sensors] == ["pulse", "pulse", "level", "pulse"]
+
+
+@pytest.mark.parametrize("name", ["field", "occam", "particle", "points"])
+def test_the_examples_settings_are_found_from_their_traces(name):
+    example = example_folder(name)
+    true = load_site(example / "site.toml")
+    own = ("--sensors", example / "sensors.csv") if true.sensors else ()
+    init("--trace", example / "trace.csv", *own)
+    site = written()
+    assert (site.tracker, bool(site.reports)) == ("mcmcda", bool(true.reports))
+    assert [s.reporting for s in site.sensors] == [s.reporting for s in true.sensors]
+    assert site.period == true.period or site.sensors[0].reporting == "level"
+
+
+def test_sensors_that_the_layout_lacks_are_named():
+    write_trace(Path("trace.csv"), [Detection(1, "2"), Detection(2, "77")])
+    assert "ignored: '77'" in init("--grid", "2x2", "--trace", "trace.csv")
+    assert len(written().sensors) == 4
+
+
+_ID = st.text(st.sampled_from("ab1 ,;\t\"'=#-\\é\n\x1b"), min_size=1, max_size=5)
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(st.lists(_ID.map(str.strip).filter(bool), min_size=1, max_size=4))
+def test_any_ids_come_back_from_the_files_or_are_reported(ids):
+    with tempfile.TemporaryDirectory() as scratch:
+        ids, trace = ["plain", *ids], Path(scratch, "trace.csv")
+        write_trace(trace, [Detection(time, id) for time, id in enumerate(ids)])
+        said, site = init(scratch, "--trace", trace), written(Path(scratch, "site.toml"))
+    assert {sensor.id for sensor in site.sensors} == set(filter(str.isprintable, ids))
+    assert ("Left out" in said) == (not all(map(str.isprintable, ids)))
+    assert "\x1b" not in said
+
+
+@pytest.mark.parametrize("name", ["site.toml", "sensors.csv", "edges.csv"])
+def test_nothing_is_replaced_unless_forced(folder, name):
+    Path(name).write_text("mine")
+    trace = example_folder("graph") / "trace.csv"
+    with pytest.raises(InputError, match=f"{name}.*--force"):
+        init("--trace", trace)
+    assert [(path.name, path.read_text()) for path in folder.iterdir()] == [(name, "mine")]
+    init("other.toml", "--trace", trace)
+    assert Path(name).read_text() == "mine"
+    init("--trace", trace, "--force")
+    assert written().sensors == written("other.toml").sensors
+
+
+def test_even_force_spares_an_input():
+    write_trace(Path("sensors.csv"), [Detection(1, "a")])
+    with pytest.raises(InputError, match="an input of this command"):
+        init("--trace", "sensors.csv", "--force")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("", "something to start from"),
+        ("--grid 4", "such as 4x3"),
+        ("--grid 0x3", "such as 4x3"),
+        ("--grid 9999x9999", "at most 1,000,000"),
+        ("--grid 2x2 --spacing nan", "--spacing must be"),
+        ("--grid 2x2 --sensors a.csv", "not both"),
+        ("--trace a.csv --source mqtt://127.0.0.1", "not both"),
+        ("--trace a.csv --spacing 2", "needs --grid"),
+        ("--trace missing.csv", "missing.csv"),
+        ("--source serial@absent:telosb --seconds 0.2", "no sensor was heard.*no such port"),
+        (f"{'x' * 300} --grid 2x2", "too long"),
+    ],
+    ids=lambda text: text[:30],
+)
+def test_mistakes_are_named_and_leave_no_files(folder, arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        init(*arguments.split())
+    assert list(folder.iterdir()) == []
+
+
+def test_a_dump_is_read_with_the_settings_given_and_the_site_keeps_them():
+    lines = (stock_packet(node, sequence=n).hex(" ") for n, node in enumerate([4, 5, 6]))
+    Path("dump.txt").write_text("\n".join(lines) + "\n")
+    with pytest.raises(InputError, match=r"dump_rate.*--settings"):
+        init("--trace", "dump.txt")
+    Path("my.toml").write_text('timezone = "Asia/Tokyo"\ngateway.dump_rate = 0.5\n')
+    init("--trace", "dump.txt", "--settings", "my.toml")
+    site = written()
+    assert ([sensor.id for sensor in site.sensors], site.timezone) == (list("456"), "Asia/Tokyo")
+    assert [row.time for row in read_trace_for(site, Path("dump.txt"))] == [0, 2, 4]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("[gateway]\ndump_rat = 1", "did you mean 'dump_rate'"),
+        ("\nperiod = 2", "init chooses period"),
+        ("[gateway]\ngroup = [", "not valid TOML"),
+    ],
+)
+def test_a_mistake_in_the_settings_is_named_with_its_line(folder, text, cause):
+    Path("my.toml").write_text(text)
+    with pytest.raises(InputError, match=cause) as refusal:
+        init("--grid", "2x2", "--settings", "my.toml")
+    assert (str(refusal.value.file), refusal.value.line) == ("my.toml", 2)
+    assert [path.name for path in folder.iterdir()] == ["my.toml"]
+
+
+_VALUES = st.recursive(
+    st.text(max_size=4) | st.booleans() | st.integers() | st.floats(allow_nan=False),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner),
+    max_leaves=8,
+)
+
+
+@settings(max_examples=100, derandomize=True, deadline=None)
+@given(_VALUES)
+def test_toml_reads_back_as_it_was_written(value):
+    text = "\n".join(toml_tables(["a.b"], {"c": value}))
+    assert tomllib.loads(text) == {"a.b": {"c": value}}
+
+
+def test_motes_are_found_by_their_heartbeats_and_detections(tmp_path):
+    with Station(tmp_path) as station, Command("init", "--source", station.source) as command:
+        wait_for(lambda: station.heartbeat(12) or "found '12'" in command.output, "a heartbeat")
+        station.send(3)
+        command.wait_for_output("found '3'")
+        assert command.stop(signal.SIGINT) == 0
+    site = written()
+    assert [(s.id, s.reporting) for s in site.sensors] == [("3", "pulse"), ("12", "pulse")]
+    assert site.gateway.sources == (station.source,)
