@@ -60,6 +60,16 @@ class MoteCounts(NamedTuple):
     restarts: int = 0
 
 
+class Truth(NamedTuple):
+    """Where a simulated target really was: at a position, or at a sensor."""
+
+    time: float
+    target: str
+    x: float | None = None
+    y: float | None = None
+    sensor: str | None = None
+
+
 class Batch(NamedTuple):
     """One stream entry: rows from one source, and then perhaps its `clock` and `link`.
 
@@ -77,6 +87,7 @@ class Batch(NamedTuple):
     alive: Sequence[str] = ()
     last: bool = False
     motes: Sequence[MoteCounts] = ()
+    truth: Sequence[Truth] = ()
     identities: Sequence[bytes] = ()
 
     def split(self) -> Iterator["Batch"]:
@@ -101,6 +112,7 @@ _BATCH = TypeAdapter(
         list[str],
         bool,
         list[MoteCounts],
+        list[Truth],
     ]
 )
 
@@ -120,11 +132,11 @@ def read_batch(entry: Entry) -> Batch | None:
     """Return the batch in an entry, or None if the entry is malformed."""
     payload = payload_of(entry, FORMAT)
     try:
-        source, fields, clock, link, alive, last, motes = _BATCH.validate_json(payload)
+        parts = _BATCH.validate_json(payload)
     except ValueError:
         return None
-    rows = [OutageMark._make(row) if len(row) == 4 else Detection._make(row) for row in fields]
-    return Batch(source, rows, clock, link, alive, last, motes)
+    rows = [OutageMark._make(row) if len(row) == 4 else Detection._make(row) for row in parts[1]]
+    return Batch(parts[0], rows, *parts[2:])
 
 
 def payloads_of(batches: Iterable[Batch]) -> list[bytes]:

@@ -14,6 +14,7 @@ from motewatch_gateway.stream import (
     Link,
     MoteCounts,
     RunKeys,
+    Truth,
     read_batch,
 )
 from motewatch_gateway.writer import StreamWriter
@@ -37,7 +38,7 @@ def test_a_batch_comes_back_exactly(redis_server):
         Detection(3, x=-1 / 3, y=2),
     ]
     link, motes = Link("silent", 1, "why", 0.5, 9), [MoteCounts("7", 3, lost=1)]
-    batch = Batch("base", rows, 3.5, link, ["7"], True, motes)
+    batch = Batch("base", rows, 3.5, link, ["7"], True, motes, [Truth(3, "walker", 1, 2)])
     StreamWriter(redis_server.client, KEYS).append([batch])
     assert stored(redis_server) == [batch]
     assert [type(row) for row in stored(redis_server)[0].rows] == [type(row) for row in rows]

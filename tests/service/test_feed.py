@@ -11,7 +11,7 @@ from motewatch_service.api.feed import MAX_KEPT_SCANS, Feed
 from motewatch_service.api.messages.status import RunStatus
 from motewatch_service.history.archiver import TRAIL_POINTS
 from motewatch_service.history.runs import RunProgress
-from motewatch_service.streams.results import Scan
+from motewatch_service.history.writing import StoredScan
 
 
 def status() -> RunStatus:
@@ -39,7 +39,7 @@ def walk(feed: Feed, scans: int) -> None:
     """Each scan makes the last point of track `a` final, and adds one."""
     for time in range(feed.progress.scans + 1, feed.progress.scans + scans + 1):
         change = TrackUpdate("a", "confirmed", 1, [TrackPoint(time - 1), TrackPoint(time)], 1)
-        feed.extend(RunProgress(scans=time, time=time), [Scan(Update(time, [change]), ["7"])])
+        feed.extend(RunProgress(scans=time, time=time), [StoredScan(Update(time, [change]), ["7"])])
 
 
 def drain(feed: Feed, cursor: str | None) -> list[dict]:
@@ -57,7 +57,7 @@ def test_a_new_client_gets_open_tracks_with_a_bounded_trail(feed):
     assert (snapshot["type"], snapshot["time"], snapshot["fired"]) == ("snapshot", 200, ["7"])
     assert [point["time"] for point in track["points"]] == list(range(200 - TRAIL_POINTS, 201))
     assert track["final_count"] == TRAIL_POINTS
-    feed.extend(RunProgress(scans=201), [Scan(Update(201, [TrackUpdate("a", "ended", 1)]))])
+    feed.extend(RunProgress(scans=201), [StoredScan(Update(201, [TrackUpdate("a", "ended", 1)]))])
     assert drain(feed, None)[0]["tracks"] == []
 
 
@@ -96,7 +96,7 @@ def test_a_passage_is_measured_from_its_entry_however_long_the_corridor():
             TrackPoint(2 * n + 1, 10 * n + 5, 0),
         ]
         change = TrackUpdate("1", "confirmed", 1, points, 1)
-        feed.extend(RunProgress(scans=n + 1), [Scan(Update(2 * n + 1, [change]))])
+        feed.extend(RunProgress(scans=n + 1), [StoredScan(Update(2 * n + 1, [change]))])
     for place in (None, beams - 1):
         passage = json.loads(feed.after(place, status)[0])["tracks"][0]["passage"]
         assert (passage["direction"], passage["speed"]) == ("forward", 5)

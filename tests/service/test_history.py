@@ -192,7 +192,7 @@ def test_each_sensors_counts_add_up_and_strangers_are_listed_last(database, monk
         with database.writing() as connection:
             RunWriter(connection, site, "live").store(connection, batches, [])
             pages = (sensors.sensor_records(connection, RUN, site, at, 2) for at in (0, 2, 4, 6))
-            return [astuple(record) for page in pages for record in page]
+            return [astuple(record)[:8] for page in pages for record in page]
 
     rows = [Detection(1, id, arrival=5) for id in "aaxyz"]
     hear(site, Batch("base", rows, motes=[MoteCounts("a", 2, 3, 1, 0)]))

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from importlib import import_module
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from motewatch.errors import InputError
 from motewatch.site import Site
 from motewatch.traces import Row
-from motewatch.tracking.updates import Update
+from motewatch.tracking.updates import Learned, Update
 
 
 class Tracker(Protocol):
@@ -30,6 +30,14 @@ class Tracker(Protocol):
 
     def restore(self, state: bytes) -> None:
         """Go on from a state saved for the same site. Raises `InputError` for any other."""
+
+
+@runtime_checkable
+class Learner(Protocol):
+    """A tracker that learns its sensors as it runs."""
+
+    def learned(self, part: slice) -> list[Learned]:
+        """Return the figures for a part of the site's sensors."""
 
 
 def check_trackable(site: Site) -> None:

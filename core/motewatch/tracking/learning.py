@@ -41,7 +41,7 @@ def learn_sensors(site: Site, rows: Iterable[Row], *, seed: int = 0) -> list[Sen
     if not scene.field["fired"].any():
         raise InputError("has too few detections from the site's sensors to learn from")
     chances = np.zeros((len(site.sensors), 2, 2))
-    average_chances(scene.sensors, scene.field, chances)
+    average_chances(scene.sensors, scene.field, chances, len(site.sensors))
     return [_revised(*each) for each in zip(site.sensors, scene.sensors, chances, strict=True)]
 
 

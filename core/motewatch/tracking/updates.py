@@ -70,6 +70,15 @@ class SensorFault(NamedTuple):
         return f"the sensor {self.sensor!r} {verdict}"
 
 
+class Learned(NamedTuple):
+    """What a tracker has learned of a sensor. A polygon has no `radius`."""
+
+    sensor: str
+    radius: float | None
+    p_detect: float
+    p_false: float
+
+
 class Update(NamedTuple):
     """Everything that changed in the scan at `time`. Tracks that it leaves out are unchanged.
 

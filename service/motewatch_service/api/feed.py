@@ -20,13 +20,13 @@ from motewatch_service.api.messages.status import RunStatus
 from motewatch_service.history.archiver import trail_points
 from motewatch_service.history.runs import RunProgress
 from motewatch_service.history.tracks import OPEN_STATES
-from motewatch_service.streams.results import Scan
+from motewatch_service.history.writing import StoredScan
 
 MAX_KEPT_SCANS = 600
-MAX_KEPT_ITEMS = 150_000  # points, sensors and reports
+MAX_KEPT_ITEMS = 150_000  # points, sensors, reports and events
 
 
-def _fields(site: Site, scan: Scan, ends: Sequence[Sequence[TrackPoint]]) -> dict[str, Any]:
+def _fields(site: Site, scan: StoredScan, ends: Sequence[Sequence[TrackPoint]]) -> dict[str, Any]:
     """In a corridor, `ends` has the outer points of each changed track, to make its passage of."""
     tracks: Sequence[object] = scan.update.tracks
     if site.tracker == "corridor":
@@ -39,26 +39,29 @@ def _fields(site: Site, scan: Scan, ends: Sequence[Sequence[TrackPoint]]) -> dic
         "degraded": scan.update.degraded,
         "fired": scan.fired,
         "reports": scan.reports,
+        "truth": scan.truth,
     }
 
 
 @dataclass
 class _Kept:
     site: Site
-    scan: Scan
+    scan: StoredScan
     ends: Sequence[Sequence[TrackPoint]]
+    history_id: str
     run: str
     cursor: str
 
     @cached_property
     def items(self) -> int:
         points = sum(len(change.points) for change in self.scan.update.tracks)
-        return points + len(self.scan.fired) + len(self.scan.reports)
+        return points + sum(map(len, self.scan[1:]))
 
     @cached_property
     def text(self) -> str:
         """Made once for all clients, and never if there are none."""
         time, fields = self.scan.update.time, _fields(self.site, self.scan, self.ends)
+        fields["events"] = [vars(e) | {"id": e.id_in(self.history_id)} for e in self.scan.events]
         return FeedUpdate(run=self.run, cursor=self.cursor, time=time, **fields).model_dump_json()
 
 
@@ -70,7 +73,7 @@ class Feed:
     ) -> None:
         self._site, self.run, self.progress = site, run, progress
         # A cursor from another history or run must never pass for a place in this one.
-        self._prefix = f"{history_id}-{run_key}-"
+        self._history_id, self._prefix = history_id, f"{history_id}-{run_key}-"
         self._lock = threading.Lock()
         self._tracks: dict[str, TrackUpdate] = {}
         self._kept: deque[_Kept] = deque()
@@ -84,13 +87,14 @@ class Feed:
                 self._kept_items = 0
             self.progress, self._tracks = progress, {track.id: track for track in open_tracks}
 
-    def extend(self, progress: RunProgress, scans: Sequence[Scan]) -> None:
+    def extend(self, progress: RunProgress, scans: Sequence[StoredScan]) -> None:
         with self._lock:
             for place, scan in enumerate(scans, self.progress.scans + 1):
                 whole = [self._apply(change) for change in scan.update.tracks]
                 # The latest crossing is the last point, or the one before a head.
                 ends = [(*p[:1], *p[-2:]) for p in whole if self._site.tracker == "corridor"]
-                kept = _Kept(self._site, scan, ends, self.run, f"{self._prefix}{place}")
+                cursor = f"{self._prefix}{place}"
+                kept = _Kept(self._site, scan, ends, self._history_id, self.run, cursor)
                 self._kept.append(kept)
                 self._kept_items += kept.items
             while len(self._kept) > MAX_KEPT_SCANS or (
@@ -126,7 +130,7 @@ class Feed:
                 kept = self._kept[place - progress.scans]
             else:
                 place, tracks = None, list(self._tracks.values())
-                latest = self._kept[-1].scan if self._kept else Scan(Update(0))
+                latest = self._kept[-1].scan if self._kept else StoredScan(Update(0))
         if place is not None:
             return kept.text, place + 1
         scan = latest._replace(update=Update(0, tracks, progress.degraded))

@@ -67,7 +67,7 @@ Text = Annotated[
 ]
 
 
-class _Strict(BaseModel):
+class Strict(BaseModel):
     model_config = ConfigDict(
         extra="forbid",
         allow_inf_nan=False,
@@ -76,12 +76,12 @@ class _Strict(BaseModel):
     )
 
 
-class RunQuery(_Strict):
+class RunQuery(Strict):
     run: str | None = None
     """`live` or a replay. The default is fixed when the service starts."""
 
 
-class Paging(_Strict):
+class Paging(Strict):
     limit: Annotated[int, Field(ge=1, le=MAX_PAGE_ITEMS)] = DEFAULT_PAGE_ITEMS
     cursor: str | None = None
     """The `next` of the previous page."""
@@ -151,7 +151,7 @@ class SnapshotQuery(RunPaging):
     limit: Annotated[int, Field(ge=1, le=MAX_PAGE_ITEMS)] = MAX_PAGE_ITEMS
 
 
-class NewDetection(_Strict):
+class NewDetection(Strict):
     """A bit from `sensor`, or a position (`x`, `y`) for a site of position reports."""
 
     time: Time | None = None

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from motewatch.site import Site
 from motewatch.traces import scan_end, scan_of
-from motewatch_gateway.stream import Batch, Link
+from motewatch_gateway.stream import Batch, Link, Truth
 
 if TYPE_CHECKING:
     from motewatch.simulate import EventScan, SimulatedScan
@@ -60,6 +60,10 @@ class SimulatedSource:
             rows = [row._replace(time=row.time + shift) for row in simulated.detections]
             total = link.detections + len(rows)
             link = link._replace(last_frame=clock, frames=total, detections=total)
-            emit(Batch(self.name, rows, clock, link))
+            truth = [
+                Truth(p.time + shift, p.target, *(getattr(p, n, None) for n in Truth._fields[2:]))
+                for p in simulated.truth
+            ]
+            emit(Batch(self.name, rows, clock, link, truth=truth))
             scan += 1
         emit(Batch(self.name, (), time.time(), link, last=True))

@@ -23,10 +23,10 @@ from motewatch_gateway.stream import LIVE, RunKeys, read_batch
 from motewatch_service.history.database import Database
 from motewatch_service.history.runs import RunProgress
 from motewatch_service.history.tracks import final_points
-from motewatch_service.history.writing import RunWriter
+from motewatch_service.history.writing import RunWriter, StoredScan
 from motewatch_service.streams.ledger import LEASE_SECONDS, LeaseLostError, Ledger
 from motewatch_service.streams.replays import Replays
-from motewatch_service.streams.results import Scan, read_result
+from motewatch_service.streams.results import read_result
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ class Listener(Protocol):
 
     def reset(self, progress: RunProgress, open_tracks: Sequence[TrackUpdate]) -> None: ...
 
-    def extend(self, progress: RunProgress, scans: Sequence[Scan]) -> None: ...
+    def extend(self, progress: RunProgress, scans: Sequence[StoredScan]) -> None: ...
 
 
 class Archiver:

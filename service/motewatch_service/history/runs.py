@@ -25,6 +25,7 @@ class RunProgress(BaseModel):
     time: float | None = None
     finished: bool = False
     degraded: bool = False
+    simulated: bool = False  # it has truth
     counts: Counts = Counts()
     advice: dict[str, int] = {}  # each current sentence, and `scans` when it was last said
     sightings: dict[str, Sighting] = {}

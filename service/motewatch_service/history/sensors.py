@@ -1,8 +1,6 @@
-"""What has been heard from each sensor of a run."""
+"""Keep each sensor's record, and raise an event when its health changes."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from operator import attrgetter
 
 from sqlalchemy import Connection, select
@@ -10,83 +8,139 @@ from sqlalchemy import Connection, select
 from motewatch.site import Site
 from motewatch.traces import Detection, delivery_time
 from motewatch_gateway.stream import Batch
+from motewatch_service.history.events import EventRecord
+from motewatch_service.history.health import ALARMING, SensorRecord
 from motewatch_service.history.inserting import insert_many
 from motewatch_service.history.tables import sensors
+from motewatch_service.streams.results import UNAVAILABLE, Result
+from motewatch_service.streams.sightings import Sighting, clock_timeout
 
 MAX_UNKNOWN_SENSORS = 1000
 
-_COUNTS = ("detections", "received", "lost", "duplicates", "restarts")
-_ADD = (
-    "ON CONFLICT (run, id) DO UPDATE SET known = excluded.known, last_heard = CASE "
-    "WHEN sensors.last_heard IS NULL OR excluded.last_heard > sensors.last_heard "
-    "THEN excluded.last_heard ELSE sensors.last_heard END, "
-) + ", ".join(f"{name} = sensors.{name} + excluded.{name}" for name in _COUNTS)
-
-
-@dataclass(slots=True)
-class SensorRecord:
-    id: str = ""
-    known: bool = True
-    last_heard: float | None = None
-    detections: int = 0
-    received: int = 0
-    lost: int = 0
-    duplicates: int = 0
-    restarts: int = 0
+_SWEEP_SECONDS = 2.0
+_FIELDS = tuple(SensorRecord.__dataclass_fields__)
+_RECORDS = select(*(sensors.c[name] for name in _FIELDS))
+_REPLACE = "ON CONFLICT (run, id) DO UPDATE SET " + ", ".join(
+    f"{name} = excluded.{name}" for name in _FIELDS[1:]
+)
 
 
 class SensorWriter:
     def __init__(self, connection: Connection, site: Site, run: int) -> None:
-        self._run, self._known = run, frozenset(sensor.id for sensor in site.sensors)
-        self._unknown = set(connection.scalars(select(sensors.c.id).where(sensors.c.run == run)))
-        self._unknown -= self._known
+        self._run, self._timeout = run, clock_timeout(site)
+        self._known = frozenset(sensor.id for sensor in site.sensors)
+        found = connection.execute(_RECORDS.where(sensors.c.run == run))
+        self._records = {row.id: SensorRecord(*row) for row in found}
+        self._strangers = len(self._records.keys() - self._known)
+        self._before: dict[str, str] = {}  # the state of each sensor that has since been touched
+        self._swept = 0.0
         # The site file may have changed since these were heard.
-        own = sensors.update().where(sensors.c.run == run)
-        connection.execute(own.where(~sensors.c.known).values(known=True))
-        stale = sorted(self._unknown)[:MAX_UNKNOWN_SENSORS]
-        connection.execute(own.where(sensors.c.id.in_(stale)).values(known=False))
+        for record in self._records.values():
+            if record.known != (record.id in self._known):
+                record.known = not record.known
+                self._before[record.id] = record.state
 
-    def store(self, connection: Connection, batches: Sequence[Batch]) -> None:
-        news: defaultdict[str, SensorRecord] = defaultdict(SensorRecord)
+    def store(
+        self,
+        connection: Connection,
+        batches: Sequence[Batch],
+        results: Sequence[Result],
+        sightings: Mapping[str, Sighting],
+        time: float | None,
+    ) -> list[EventRecord]:
+        """Return the events, not yet stored. `time` is that of the latest scan."""
         for batch in batches:
-            _add_batch(news, batch)
-        figures = attrgetter("last_heard", *_COUNTS)
-        rows = [
-            (self._run, id, id in self._known, *figures(record))
-            for id, record in news.items()
-            if id in self._known or self._has_room_for(id)
+            self._take_batch(batch)
+        for result in results:
+            self._take_result(result)
+        self._sweep(sightings)
+        touched, cells = [self._records[id] for id in self._before], attrgetter(*_FIELDS)
+        rows = [(self._run, *cells(record)) for record in touched]
+        insert_many(connection, sensors, ("run", *_FIELDS), rows, _REPLACE)
+        before, self._before = self._before, {}
+        return [
+            _event(record, max(t for t in (time, record.last_heard, -1e18) if t is not None))
+            for record in touched
+            if (before[record.id], record.state) not in ((record.state,) * 2, ("unheard", "ok"))
         ]
-        insert_many(connection, sensors, ("run", "id", "known", "last_heard", *_COUNTS), rows, _ADD)
 
-    def _has_room_for(self, id: str) -> bool:
-        if id and len(self._unknown) < MAX_UNKNOWN_SENSORS:
-            self._unknown.add(id)
-        return id in self._unknown
+    def _touch(self, id: str) -> SensorRecord:
+        """Return the sensor's record. Strangers past the limit get one that is not kept."""
+        if (record := self._records.get(id)) is None:
+            record = SensorRecord(id, id in self._known)
+            if not record.known and (not id or self._strangers >= MAX_UNKNOWN_SENSORS):
+                return record
+            self._strangers += not record.known
+            self._records[id], self._before[id] = record, "unheard"
+        elif id not in self._before:
+            self._before[id] = record.state
+        return record
+
+    def _take_batch(self, batch: Batch) -> None:
+        now = batch.clock
+        for row in batch.rows:
+            if isinstance(row, Detection) and row.sensor:
+                record = self._touch(row.sensor)
+                record.detections += 1
+                record.hear(now := delivery_time(row))
+        if now is not None:
+            for sensor in batch.alive:
+                self._touch(sensor).beat(now)
+        for sensor, received, lost, duplicates, restarts in batch.motes:
+            record = self._touch(sensor)
+            record.received += received
+            record.lost += lost
+            record.duplicates += duplicates
+            record.restarts += restarts
+
+    def _take_result(self, result: Result) -> None:
+        for sensor, radius, p_detect, p_false in result.learned:
+            record = self._touch(sensor)
+            record.radius, record.p_detect, record.p_false = radius, p_detect, p_false
+        for scan in result.scans:
+            for sensor, fault in scan.update.faults:
+                self._touch(sensor).fault = fault
+        for outage in result.outages:
+            if outage.cause == UNAVAILABLE:
+                for sensor in outage.sensors or ():
+                    self._touch(sensor).unavailable = outage.end is None
+
+    def start_afresh(self) -> None:
+        """Forget the verdicts of a tracker that will not take them back."""
+        for record in [r for r in self._records.values() if r.fault or r.unavailable]:
+            self._touch(record.id)
+            record.fault, record.unavailable = None, False
+
+    def _sweep(self, sightings: Mapping[str, Sighting]) -> None:
+        """Find the sensors whose heartbeats have stopped. A source that is out is no such news."""
+        now = max((seen.clock for seen in sightings.values()), default=None)
+        if now is None or abs(now - self._swept) < _SWEEP_SECONDS:
+            return
+        self._swept = now
+        links = [seen.link_at(now, self._timeout) for seen in sightings.values()]
+        if any(link.state != "up" for link in links):
+            return
+        listening_since = max(link.since for link in links)
+        for record in self._records.values():
+            if record.beats and not record.overdue:
+                quiet = now - max(record.last_heard or now, listening_since)
+                # Twice the timeout, so that a silent base station is noticed first.
+                if quiet > 2 * self._timeout and quiet > record.patience_seconds():
+                    self._touch(record.id).overdue = True
 
 
-def _add_batch(news: defaultdict[str, SensorRecord], batch: Batch) -> None:
-    now = batch.clock
-    for row in batch.rows:
-        if isinstance(row, Detection):
-            record = news[row.sensor]
-            record.detections += 1
-            record.last_heard = now = delivery_time(row)
-    for sensor in batch.alive if now is not None else ():
-        news[sensor].last_heard = now
-    for sensor, received, lost, duplicates, restarts in batch.motes:
-        record = news[sensor]
-        record.received += received
-        record.lost += lost
-        record.duplicates += duplicates
-        record.restarts += restarts
+def _event(record: SensorRecord, time: float) -> EventRecord:
+    state = record.state
+    return EventRecord(
+        time, "sensor", record.reason, sensor=record.id, state=state, alert=state in ALARMING
+    )
 
 
 def sensor_records(
     connection: Connection, run: int, site: Site, first: int, limit: int
 ) -> list[SensorRecord]:
     """Return a page of the site's sensors, followed by those that it lacks."""
-    own = select(*(sensors.c[name] for name in SensorRecord.__dataclass_fields__))
-    own = own.where(sensors.c.run == run)
+    own = _RECORDS.where(sensors.c.run == run)
     ids = [sensor.id for sensor in site.sensors[first : first + limit]]
     heard = {row.id: row for row in connection.execute(own.where(sensors.c.id.in_(ids)))}
     found = [SensorRecord(*heard.get(id, (id,))) for id in ids]

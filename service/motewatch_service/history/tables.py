@@ -9,6 +9,7 @@ from sqlalchemy import (
     ForeignKey,
     Index,
     Integer,
+    LargeBinary,
     MetaData,
     SmallInteger,
     Table,
@@ -32,7 +33,9 @@ runs = Table(
     Column("site", Text, nullable=False),
     Column("name", Text, nullable=False),
     Column("progress", Text, nullable=False),  # a RunProgress as JSON
+    Column("details", JSON(none_as_null=True)),  # of a replay
     UniqueConstraint("site", "name", name="runs_by_name"),
+    sqlite_autoincrement=True,  # a key that is in a cursor or an id is never used again
 )
 
 detections = Table(
@@ -84,11 +87,13 @@ sensors = Table(
     metadata,
     Column("run", ForeignKey("runs.key"), primary_key=True),
     Column("id", Text, primary_key=True),
-    Column("known", Boolean, nullable=False),
-    Column("last_heard", Double),
+    *(Column(name, Boolean, nullable=False) for name in ("known", "unavailable", "overdue")),
+    *(Column(name, Double) for name in ("last_heard", "last_beat", "beat_seconds")),
+    *(Column(name, Double) for name in ("radius", "p_detect", "p_false")),
+    Column("fault", Text),
     *(
         Column(name, BigInteger, nullable=False)
-        for name in ("detections", "received", "lost", "duplicates", "restarts")
+        for name in ("detections", "received", "lost", "duplicates", "restarts", "beats")
     ),
     sqlite_with_rowid=False,
 )
@@ -112,6 +117,7 @@ tracks = Table(
     UniqueConstraint("run", "id", name="tracks_by_id"),
     Index("tracks_by_end", "run", "end"),
     Index("tracks_by_state", "run", "state"),
+    sqlite_autoincrement=True,
 )
 
 points = Table(
@@ -127,4 +133,71 @@ points = Table(
     Column("sigma", Double),
     Column("sensor", Text),
     sqlite_with_rowid=False,
+)
+
+truth = Table(
+    "truth",
+    metadata,
+    Column("key", Key, primary_key=True),
+    Column("run", ForeignKey("runs.key"), nullable=False),
+    Column("time", Double, nullable=False),
+    Column("target", Text, nullable=False),
+    Column("x", Double),
+    Column("y", Double),
+    Column("sensor", Text),
+    Index("truth_by_time", "run", "time"),
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("key", Key, primary_key=True),
+    Column("run", ForeignKey("runs.key"), nullable=False),
+    Column("time", Double, nullable=False),
+    *(Column(name, Text, nullable=False) for name in ("type", "reason")),
+    *(Column(name, Text) for name in ("zone", "track", "sensor", "direction", "state")),
+    *(Column(name, Double) for name in ("x", "y", "duration", "acknowledged")),
+    Column("count", Integer),
+    *(Column(name, Boolean, nullable=False) for name in ("alert", "withdrawn")),
+    Index("events_by_time", "run", "time"),
+    Index("events_by_zone", "run", "zone", "time"),
+    Index("events_by_track", "run", "track"),
+    Index("events_by_alert", "run", "alert", "acknowledged"),
+    sqlite_autoincrement=True,
+)
+
+# Those drawn on the map. The site file has its own.
+zones = Table(
+    "zones",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("definition", Text, nullable=False),
+)
+
+# Who is in which zone, as JSON. It changes in the same transaction as the tracks and events.
+zone_states = Table(
+    "zone_states",
+    metadata,
+    Column("run", ForeignKey("runs.key"), primary_key=True),
+    Column("state", Text, nullable=False),
+)
+
+# The key of the last event that each receiver is done with.
+deliveries = Table(
+    "deliveries",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("receiver", Text, primary_key=True),
+    Column("event", BigInteger, nullable=False),
+)
+
+plans = Table(
+    "plans",
+    metadata,
+    Column("site", Text, primary_key=True),
+    *(Column(name, Text, nullable=False) for name in ("digest", "media_type")),
+    *(Column(name, Integer, nullable=False) for name in ("width", "height")),
+    Column("anchors", JSON(none_as_null=True)),
+    Column("picture", LargeBinary, nullable=False),
 )

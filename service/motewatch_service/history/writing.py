@@ -1,7 +1,7 @@
 """Write one run's detections and results."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic_core import to_json
 from sqlalchemy import Connection, Table, bindparam
@@ -9,17 +9,31 @@ from sqlalchemy import Connection, Table, bindparam
 from motewatch.site import Site
 from motewatch.traces import Detection, OutageMark, Row
 from motewatch.tracking import TrackPoint, TrackUpdate, Update
-from motewatch_gateway.stream import Batch
+from motewatch_gateway.stream import Batch, Truth
 from motewatch_service.history import tables
+from motewatch_service.history.events import EventRecord, add_events
 from motewatch_service.history.inserting import insert_many
 from motewatch_service.history.runs import find_or_add_run
 from motewatch_service.history.sensors import SensorWriter
 from motewatch_service.history.tracks import OPEN_STATES, StoredTrack, TrackFilter, find_tracks
+from motewatch_service.history.truth import add_truth, truth_between
 from motewatch_service.streams.results import Outage, Result, Scan
 from motewatch_service.streams.sightings import clock_timeout, replaced_by, sighting_in
 
+MAX_SHOWN_TRUTH, MAX_SHOWN_EVENTS = 5000, 1000  # in a scan
+
 _INSERT_TRACK = tables.tracks.insert().returning(tables.tracks.c.key)
 _UPDATE_TRACK = tables.tracks.update().where(tables.tracks.c.key == bindparam("which"))
+
+
+class StoredScan(NamedTuple):
+    """A scan as history now has it, with the events since the one before."""
+
+    update: Update
+    fired: Sequence[str] = ()
+    reports: Sequence[tuple[float, float]] = ()
+    truth: Sequence[Truth] = ()
+    events: Sequence[EventRecord] = ()
 
 
 class RunWriter:
@@ -28,7 +42,8 @@ class RunWriter:
     def __init__(self, connection: Connection, site: Site, run: str) -> None:
         self._key, _, self.progress = find_or_add_run(connection, site.name, run)
         self._sensors = SensorWriter(connection, site, self._key)
-        self._timeout = clock_timeout(site)
+        self._timeout, self._period = clock_timeout(site), site.period
+        self._unshown: list[EventRecord] = []
         still_open = find_tracks(connection, self._key, TrackFilter(OPEN_STATES))
         self.open_tracks = {track.id: track for track in still_open}
         self._changed: dict[int, StoredTrack] = {}
@@ -36,20 +51,42 @@ class RunWriter:
 
     def store(
         self, connection: Connection, batches: Sequence[Batch], results: Sequence[Result]
-    ) -> list[Scan]:
-        """Write batches, results and `progress`. Return the scans as history now has them."""
+    ) -> list[StoredScan]:
+        """Write batches, results and `progress`."""
+        progress = self.progress
         for batch in batches:
             self._note_source(batch)
-        self._sensors.store(connection, batches)
+        if truth := [point for batch in batches for point in batch.truth]:
+            add_truth(connection, self._key, truth)
+            progress.simulated = True
         rows: list[Row] = [row for batch in batches for row in batch.rows]
         rows += (mark for result in results for mark in result.marks)
         self._insert_rows(connection, tables.detections, Detection, rows)
         self._insert_rows(connection, tables.marks, OutageMark, rows)
         scans = [scan for result in results for scan in self._take(connection, result)]
         self._flush_tracks(connection)
+        events = self._sensors.store(
+            connection, batches, results, progress.sightings, progress.time
+        )
+        add_events(connection, self._key, events)
         saved = tables.runs.update().where(tables.runs.c.key == self._key)
-        connection.execute(saved.values(progress=self.progress.model_dump_json()))
-        return scans
+        connection.execute(saved.values(progress=progress.model_dump_json()))
+        return self._shown(connection, scans, events)
+
+    def _shown(
+        self, connection: Connection, scans: Sequence[Scan], events: Sequence[EventRecord]
+    ) -> list[StoredScan]:
+        shown = [StoredScan(*scan, self._truth_at(connection, scan.update.time)) for scan in scans]
+        self._unshown = [*self._unshown, *events][-MAX_SHOWN_EVENTS:]
+        if shown:
+            shown[-1], self._unshown = shown[-1]._replace(events=self._unshown), []
+        return shown
+
+    def _truth_at(self, connection: Connection, time: float) -> Sequence[Truth]:
+        if not self.progress.simulated:
+            return ()
+        half = self._period / 2
+        return truth_between(connection, self._key, time - half, time + half, MAX_SHOWN_TRUTH)
 
     def _note_source(self, batch: Batch) -> None:
         if sighting := sighting_in(batch):
@@ -69,6 +106,7 @@ class RunWriter:
         if result.generation != self.progress.generation:
             scans += self._close_all(connection, result.clock)
             self.progress.generation, self.progress.advice = result.generation, {}
+            self._sensors.start_afresh()
         scans += (self._apply(connection, scan) for scan in result.scans)
         for outage in result.outages:
             self._store_outage(connection, outage)

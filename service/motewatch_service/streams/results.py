@@ -7,10 +7,12 @@ from pydantic import TypeAdapter
 
 from motewatch.traces import OutageMark
 from motewatch.tracking import Update
+from motewatch.tracking.updates import Learned
 from motewatch_gateway.connection import Entry
 from motewatch_gateway.stream import payload_of
 
 FORMAT = b"1"
+UNAVAILABLE = "the sensor is unavailable"  # the cause of an outage that a source has declared
 
 
 class Scan(NamedTuple):
@@ -46,6 +48,7 @@ class Result(NamedTuple):
     marks: Sequence[OutageMark] = ()
     outages: Sequence[Outage] = ()
     finished: bool = False
+    learned: Sequence[Learned] = ()
 
     @property
     def empty(self) -> bool:

@@ -18,4 +18,5 @@ def load_kernels(site: Site) -> None:
         tracker.feed(Detection(0.0, s.id, x=s.x, y=s.y) for s in heard)
         tracker.advance(site.period)
     tracker.advance(site.period * (2 + (site.mcmcda.window or DEFAULT_WINDOW_SCANS)))
+    tracker.learned(slice(None))
     tracker.finish()

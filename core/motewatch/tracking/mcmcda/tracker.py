@@ -8,7 +8,7 @@ from motewatch.tracking.mcmcda.fusion import Fusion
 from motewatch.tracking.mcmcda.paper_fusion import PaperFusion
 from motewatch.tracking.mcmcda.positions import Positions
 from motewatch.tracking.scanning import ScanningTracker, Stateful
-from motewatch.tracking.updates import TrackUpdate, Update
+from motewatch.tracking.updates import Learned, TrackUpdate, Update
 
 
 def _choose_fusion(site: Site, seed: int) -> Fusion:
@@ -28,6 +28,9 @@ class McmcdaTracker(ScanningTracker):
         self._fusion = fusion or _choose_fusion(site, seed)
         self._window = self._fusion.window
         self._evidence = Evidence(site, self._window.depth) if evidence else None
+
+    def learned(self, part: slice) -> list[Learned]:
+        return self._fusion.learned(part) if isinstance(self._fusion, AwareFusion) else []
 
     def _may_skip(self) -> bool:
         return self._window.is_empty

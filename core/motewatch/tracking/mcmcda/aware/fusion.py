@@ -11,17 +11,19 @@ from motewatch.tracking.mcmcda.aware.births import seed_chains
 from motewatch.tracking.mcmcda.aware.geometry import index_cells, place_sensors
 from motewatch.tracking.mcmcda.aware.layout import (
     CONTACT,
+    COVERED,
     FAULTS,
     FIELD,
     LOOK,
     MAX_AGE,
     MAX_NEARBY,
     SCRATCH,
+    UNCOVERED,
     Scene,
 )
 from motewatch.tracking.mcmcda.aware.priors import guess_sensors, guess_traffic
 from motewatch.tracking.mcmcda.aware.ranges import learn_ranges, settle_ranges
-from motewatch.tracking.mcmcda.aware.rates import learn_rates, pool_rates
+from motewatch.tracking.mcmcda.aware.rates import average_chances, learn_rates, pool_rates
 from motewatch.tracking.mcmcda.aware.reports import standard_points
 from motewatch.tracking.mcmcda.aware.sensing import rate_bits
 from motewatch.tracking.mcmcda.aware.sweeps import advance_chains, polish_chains, review_chains
@@ -29,7 +31,7 @@ from motewatch.tracking.mcmcda.aware.traffic import learn_traffic
 from motewatch.tracking.mcmcda.aware.weather import gauge_noise
 from motewatch.tracking.mcmcda.window import Window
 from motewatch.tracking.state import State
-from motewatch.tracking.updates import SensorFault
+from motewatch.tracking.updates import Learned, SensorFault
 
 _REMEMBERED_ARRIVALS = 2000
 # A scan teaches once it is this old, and its tracks have settled. A new site cannot wait as long.
@@ -41,7 +43,7 @@ class AwareFusion:
     """Keeps each track's reports fitted to the bits, and learns the sensors from the tracks."""
 
     def __init__(self, site: Site, seed: int) -> None:
-        self._ids = [sensor.id for sensor in site.sensors]
+        self._site, self._ids = site, [sensor.id for sensor in site.sensors]
         self._sensors, self._corners = sensors, corners = place_sensors(site)
         self._field = field = record(FIELD)
         self._cells, self._cell_keys = index_cells(sensors, corners, field)
@@ -148,6 +150,15 @@ class AwareFusion:
         changed = np.flatnonzero(sensors["fault"] != sensors["told_fault"]).tolist()
         sensors["told_fault"] = sensors["fault"]
         return [SensorFault(self._ids[index], FAULTS[sensors["fault"][index]]) for index in changed]
+
+    def learned(self, part: slice) -> list[Learned]:
+        sensors = self._sensors[part]
+        chances = np.zeros((len(sensors), 2, 2))
+        average_chances(sensors, self._field, chances, len(self._sensors))
+        radii = sensors["range"].round(2).tolist()
+        p_detect, p_false = (chances[:, side, 0].round(4).tolist() for side in (COVERED, UNCOVERED))
+        figures = zip(self._site.sensors[part], radii, p_detect, p_false, strict=True)
+        return [Learned(s.id, None if s.polygon else r, *rest) for s, r, *rest in figures]
 
     def save(self) -> State:
         arrays = {"sensors": self._sensors, "looks": self._looks, "contacts": self._contacts}

@@ -137,7 +137,7 @@ def pool_rates(field: Record) -> None:
 
 
 @kernel
-def average_chances(sensors: Array, field: Record, chances: Array) -> None:
+def average_chances(sensors: Array, field: Record, chances: Array, site_sensors: int) -> None:
     """Fill `chances[sensor, covered, newest bit]`, weighing each history by how common it is."""
     for index in range(len(sensors)):
         for covered in range(2):
@@ -145,7 +145,7 @@ def average_chances(sensors: Array, field: Record, chances: Array) -> None:
                 total = weights = 0.0
                 for context in range(newest, CONTEXTS, 2):
                     weight = sensors[index].seen[covered, context]
-                    weight += (field.seen[covered, context] + 1) / (1 + 100 * len(sensors))
+                    weight += (field.seen[covered, context] + 1) / (1 + 100 * site_sensors)
                     total += weight * firing_chance(sensors[index], field, covered, context)
                     weights += weight
                 chances[index, covered, newest] = total / weights

@@ -1,4 +1,4 @@
-"""Runs, detections, outages and tracks."""
+"""The first format."""
 
 import secrets
 from typing import Any
@@ -20,13 +20,19 @@ def _optional(**types: Any) -> list[sa.Column[Any]]:
     return [sa.Column(name, kind) for name, kind in types.items()]
 
 
-def _table_of_runs(name: str, *parts: Any) -> None:
+def _table_of_runs(name: str, *parts: Any, **options: Any) -> None:
     op.create_table(
         name,
         sa.Column("key", _KEY, primary_key=True),
         sa.Column("run", _KEY, sa.ForeignKey("runs.key"), nullable=False),
         *parts,
+        **options,
     )
+
+
+def _table_of_sites(name: str, keys: list[str], *parts: Any) -> None:
+    primary = (sa.Column(key, sa.Text, primary_key=True) for key in ("site", *keys))
+    op.create_table(name, *primary, *parts)
 
 
 def upgrade() -> None:
@@ -37,7 +43,9 @@ def upgrade() -> None:
         "runs",
         sa.Column("key", _KEY, primary_key=True),
         *_required(site=text, name=text, progress=text),
+        *_optional(details=sa.JSON),
         sa.UniqueConstraint("site", "name", name="runs_by_name"),
+        sqlite_autoincrement=True,
     )
     _table_of_runs(
         "detections",
@@ -63,8 +71,9 @@ def upgrade() -> None:
         "sensors",
         sa.Column("run", _KEY, sa.ForeignKey("runs.key"), primary_key=True),
         sa.Column("id", text, primary_key=True),
-        *_required(known=sa.Boolean),
-        *_optional(last_heard=number),
+        *_required(known=sa.Boolean, unavailable=sa.Boolean, overdue=sa.Boolean, beats=count),
+        *_optional(last_heard=number, last_beat=number, beat_seconds=number),
+        *_optional(radius=number, p_detect=number, p_false=number, fault=text),
         *_required(detections=count, received=count, lost=count, duplicates=count, restarts=count),
         sqlite_with_rowid=False,
     )
@@ -75,6 +84,7 @@ def upgrade() -> None:
         sa.UniqueConstraint("run", "id", name="tracks_by_id"),
         sa.Index("tracks_by_end", "run", "end"),
         sa.Index("tracks_by_state", "run", "state"),
+        sqlite_autoincrement=True,
     )
     op.create_table(
         "points",
@@ -83,4 +93,35 @@ def upgrade() -> None:
         sa.Column("number", sa.Integer, primary_key=True),
         *_optional(x=number, y=number, vx=number, vy=number, sigma=number, sensor=text),
         sqlite_with_rowid=False,
+    )
+    _table_of_runs(
+        "truth",
+        *_required(time=number, target=text),
+        *_optional(x=number, y=number, sensor=text),
+        sa.Index("truth_by_time", "run", "time"),
+    )
+    _table_of_runs(
+        "events",
+        *_required(time=number, type=text, reason=text, alert=sa.Boolean, withdrawn=sa.Boolean),
+        *_optional(zone=text, track=text, sensor=text, direction=text, state=text),
+        *_optional(x=number, y=number, duration=number, acknowledged=number, count=sa.Integer),
+        sa.Index("events_by_time", "run", "time"),
+        sa.Index("events_by_zone", "run", "zone", "time"),
+        sa.Index("events_by_track", "run", "track"),
+        sa.Index("events_by_alert", "run", "alert", "acknowledged"),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "zone_states",
+        sa.Column("run", _KEY, sa.ForeignKey("runs.key"), primary_key=True),
+        *_required(state=text),
+    )
+    _table_of_sites("zones", ["name"], *_required(definition=text))
+    _table_of_sites("deliveries", ["receiver"], *_required(event=count))
+    _table_of_sites(
+        "plans",
+        [],
+        *_required(digest=text, media_type=text, width=sa.Integer, height=sa.Integer),
+        *_optional(anchors=sa.JSON),
+        *_required(picture=sa.LargeBinary),
     )
