@@ -2,69 +2,129 @@
 
 from array import array
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from os import PathLike
 from pathlib import Path
 from sys import intern
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from motewatch.errors import InputError
 from motewatch.scoring.sampling import Floats
-from motewatch.tables import open_table, plain_text
-from motewatch.traces.reading import time_in
+from motewatch.site.files import FileSettings
+from motewatch.tables import Block, Layout, Table, names, open_file, plain_text
+from motewatch.tables.cells import Numerals
+from motewatch.tables.table import read_blocks
+from motewatch.traces.times import Times, file_dates, time_column
+
+Label = Literal["target", "track"]
+_Part = TypeVar("_Part")
+
+DEFAULT_SETTINGS = FileSettings()
+
+_OTHER_NAMES = {
+    "target": "target_id person person_id object object_id resident subject track track_id id name",
+    "track": "track_id target target_id object object_id id name",
+}
+_LAYOUTS = {
+    label: Layout(
+        {**names.TIME, label: others, "sensor": names.SENSOR, **names.PLACE, "scored": ""},
+        needs=[(time, label) for time in names.TIME],
+        text=(label, "sensor", "date"),
+    )
+    for label, others in _OTHER_NAMES.items()
+}
 
 
-def read_truth(path: str | PathLike[str]) -> dict[str, Floats]:
+def read_truth(
+    path: str | PathLike[str], settings: FileSettings = DEFAULT_SETTINGS
+) -> dict[str, Floats]:
     """Read `time,target,x,y[,scored]`: each target's rows of (time, x, y, scored), by time."""
-    return _read_paths(Path(path), "target")
+    return _read_paths(Path(path), "target", settings)
 
 
-def read_tracks(path: str | PathLike[str]) -> dict[str, Floats]:
+def read_tracks(
+    path: str | PathLike[str], settings: FileSettings = DEFAULT_SETTINGS
+) -> dict[str, Floats]:
     """Read `time,track,x,y,...`: each track's rows of (time, x, y), by time."""
-    return {name: rows[:, :3] for name, rows in _read_paths(Path(path), "track").items()}
+    return {name: rows[:, :3] for name, rows in _read_paths(Path(path), "track", settings).items()}
 
 
-def holds_events(truth: str | PathLike[str]) -> bool:
+def holds_events(truth: str | PathLike[str], settings: FileSettings = DEFAULT_SETTINGS) -> bool:
     """Say whether a truth file names sensors in place of positions."""
-    with open_table(Path(truth)) as table:
-        return "sensor" in table.columns and "x" not in table.columns
+    with open_file(Path(truth), settings.conventions(), is_log=True, quiet=True) as text:
+        header = Table(text, _LAYOUTS["target"]).header
+        return "sensor" in header and "x" not in header
 
 
 def read_events(
-    path: str | PathLike[str], label: Literal["target", "track"]
+    path: str | PathLike[str], label: Label, settings: FileSettings = DEFAULT_SETTINGS
 ) -> list[tuple[float, str, str]]:
     """Read rows of (time, `label`, sensor). A track's point between sensors is no event."""
-    events = []
-    with open_table(Path(path)) as table:
-        time_at, name_at, sensor_at = table.require("time", label, "sensor")
-        for cells in table:
-            time = time_in(table, cells[time_at], "time")
-            name, sensor = (intern(plain_text(cells[at])) for at in (name_at, sensor_at))
-            if not name or (label == "target" and not sensor):
-                raise table.error(f"{'sensor' if name else label} is empty")
-            if sensor:
-                events.append((time, name, sensor))
-    return events
+
+    def read(block: Block, times: list[float], _: Numerals) -> list[tuple[float, str, str]]:
+        owners = block.convert(label, _name)
+        sensors = block.convert("sensor", _name if label == "target" else _text)
+        return [event for event in zip(times, owners, sensors, strict=True) if event[2]]
+
+    parts = _read(Path(path), label, ["sensor"], settings, read)
+    return [event for part in parts for event in part]
 
 
-def _read_paths(path: Path, label: str) -> dict[str, Floats]:
+def _text(cell: str) -> str:
+    return intern(plain_text(cell))
+
+
+def _name(cell: str) -> str:
+    if not cell:
+        raise ValueError("is empty")
+    return _text(cell)
+
+
+def _read(
+    path: Path,
+    label: Label,
+    needed: list[str],
+    settings: FileSettings,
+    read: Callable[[Block, list[float], Numerals], _Part],
+) -> Iterator[_Part]:
+    """Yield what `read` makes of each block and its times."""
+
+    def blocks_afresh() -> Iterator[Block]:
+        with open_file(path, settings.conventions(), is_log=True, quiet=True) as again:
+            yield from Table(again, _LAYOUTS[label]).blocks()
+
+    with open_file(path, settings.conventions(), is_log=True) as text:
+        table = Table(text, _LAYOUTS[label])
+        header, numerals = table.header, table.numerals
+        with table.placing():
+            header.require(time_column(header), label, *needed)
+            for name in names.PLACE.keys() & needed:
+                header.metres(name)
+            dates = file_dates(settings, blocks_afresh)
+            times = Times(time_column(header), header, settings, numerals, dates)
+        yield from read_blocks(text, table.blocks(), lambda b: read(b, times.read(b), numerals))
+        try:
+            times.finish()
+        except InputError as error:
+            raise InputError(error.cause, path, error.line) from None
+
+
+def _read_paths(path: Path, label: Label, settings: FileSettings) -> dict[str, Floats]:
+    def read(
+        block: Block, times: list[float], numerals: Numerals
+    ) -> Iterator[tuple[str, tuple[float, ...]]]:
+        xs, ys = (block.lengths(name, numerals) for name in names.PLACE)
+        has_scored = label == "target" and "scored" in block.header
+        scored = block.convert("scored", numerals.flag) if has_scored else [1] * len(times)
+        rows = zip(times, xs, ys, scored, block.lines, strict=True)
+        return zip(block.convert(label, _name), rows, strict=True)
+
     numbers: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
-    with open_table(path) as table:
-        time_at, name_at, x_at, y_at = table.require("time", label, "x", "y")
-        scored_at = table.find("scored") if label == "target" else None
-        for cells in table:
-            if not cells[name_at]:
-                raise table.error(f"{label} is empty")
-            numbers[plain_text(cells[name_at])].extend(
-                (
-                    time_in(table, cells[time_at], "time"),
-                    table.number(cells[x_at], "x"),
-                    table.number(cells[y_at], "y"),
-                    1.0 if scored_at is None else table.flag(cells[scored_at], "scored"),
-                    table.line,
-                )
-            )
+    for part in _read(path, label, list(names.PLACE), settings, read):
+        for name, row in part:
+            numbers[name].extend(row)
     return {name: _in_order(flat, f"{label} {name!r}", path) for name, flat in numbers.items()}
 
 

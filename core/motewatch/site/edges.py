@@ -6,28 +6,44 @@ from pathlib import Path
 
 from motewatch.errors import InputError
 from motewatch.site.edge_list import EdgeList
+from motewatch.site.files import FileSettings
 from motewatch.site.model import Edge
-from motewatch.tables import Table, open_table, plain_text
+from motewatch.tables import Layout, Table, open_table
+from motewatch.tables.cells import MISSING, known_name
 
 MAX_EDGES = 10_000_000
 
 ROUNDING = 1e-3  # by which probabilities may miss a sum of 1
 
+_LAYOUT = Layout(
+    {
+        "from": "source src start from_id from_sensor from_node origin node1 sensor1 node_a sensor_a",
+        "to": "target dst end to_id to_sensor to_node destination dest node2 sensor2 node_b sensor_b",
+        "one_way": "directed",
+        "overlap": "overlaps",
+        "p": "probability prob chance",
+    },
+    needs=[("from", "to")],
+    text=("from", "to"),
+)
 
-def read_edges(path: Path, ids: list[str], p_stay: float | None) -> EdgeList:
+
+def read_edges(
+    path: Path, ids: list[str], p_stay: float | None, settings: FileSettings
+) -> EdgeList:
     edges, index = EdgeList(ids), {name: number for number, name in enumerate(ids)}
-    with open_table(path) as table:
-        start_at, end_at = table.require("from", "to")
-        table.refuse_misspelt("one_way", "overlap")
+    with open_table(path, _LAYOUT, settings.conventions(ids)) as table:
+        start_at, end_at = table.header.require("from", "to")
+        table.header.refuse_misspelt("one_way", "overlap")
         one_way_at, overlap_at, chance_at = map(table.find, ("one_way", "overlap", "p"))
         chances = _Chances(table, p_stay)
         for cells in table:
             start, end = _node(table, cells[start_at], index), _node(table, cells[end_at], index)
-            one_way = one_way_at is not None and table.flag(cells[one_way_at] or "0", "one_way") > 0
-            overlap = overlap_at is not None and table.flag(cells[overlap_at] or "0", "overlap") > 0
+            one_way = one_way_at is not None and _is_set(table, cells[one_way_at], "one_way")
+            overlap = overlap_at is not None and _is_set(table, cells[overlap_at], "overlap")
             chance = None
-            if chance_at is not None and cells[chance_at]:
-                chance = table.number(cells[chance_at], "p")
+            if chance_at is not None and cells[chance_at].lower() not in MISSING:
+                chance = table.read(table.numerals.number, cells[chance_at], "p")
             if len(edges) == MAX_EDGES:
                 raise table.error(f"a site holds at most {MAX_EDGES:,} edges")
             edges.add(start, end, one_way, chance, overlap)
@@ -37,11 +53,15 @@ def read_edges(path: Path, ids: list[str], p_stay: float | None) -> EdgeList:
     return edges
 
 
+def _is_set(table: Table, cell: str, column: str) -> bool:
+    return table.read(table.numerals.flag, cell or "0", column) > 0
+
+
 def _node(table: Table, cell: str, index: Mapping[str, int]) -> int:
-    node = index.get(plain_text(cell))
-    if node is None:
-        raise table.error(f"the site has no sensor {plain_text(cell)[:60]!r}")
-    return node
+    name = known_name(cell, index)
+    if name not in index:
+        raise table.error(f"the site has no sensor {name[:60]!r}")
+    return index[name]
 
 
 class _Chances:

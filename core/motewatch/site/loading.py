@@ -1,22 +1,21 @@
 """Read a site file, and the files that it names."""
 
-import re
-import tomllib
+from functools import cache
 from os import PathLike
 from pathlib import Path
-from typing import Any, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from pydantic import ValidationError
 
 from motewatch.errors import InputError
 from motewatch.site import model
 from motewatch.site.edges import read_edges
+from motewatch.site.files import FileSettings
 from motewatch.site.problems import KeyPath, first_problem, line_of, unknown_key
 from motewatch.site.sensor_files import SensorList
 from motewatch.site.settings import Settings
-from motewatch.tables import open_text
-
-MAX_SITE_BYTES = 16 * 2**20
+from motewatch.site.toml_text import parse_toml, read_toml_text
+from motewatch.tables.names import DEGREES
 
 
 def _tables_under(model_class: type[Settings]) -> dict[str, type[Settings]]:
@@ -34,6 +33,23 @@ _TABLE_KEYS = {"sensors": {"file", "list", *model.FIGURE_KEYS}} | {
 }
 
 
+@cache
+def _choices(kind: Any) -> dict[str, set[Any]]:
+    """Return the keys that take one of a few words, and those words."""
+    return {
+        key: set(get_args(option))
+        for key, hint in get_type_hints(kind).items()
+        for option in (hint, *get_args(hint))
+        if get_origin(option) is Literal
+    }
+
+
+def _fold_choices(table: dict[str, Any], kind: type) -> None:
+    for key, words in _choices(kind).items():
+        if isinstance(word := table.get(key), str) and word.lower() in words:
+            table[key] = word.lower()
+
+
 def load_site(path: str | PathLike[str], *, tracker: str | None = None) -> model.Site:
     """Read a site file. `tracker` overrides the file's choice, and the defaults that follow it.
 
@@ -44,17 +60,13 @@ def load_site(path: str | PathLike[str], *, tracker: str | None = None) -> model
 
 class _SiteFile:
     def __init__(self, path: Path) -> None:
-        self.path = path
-        with open_text(path) as lines:
-            if path.stat().st_size > MAX_SITE_BYTES:
-                raise InputError(f"is larger than {MAX_SITE_BYTES // 2**20} MiB", path)
-            self.text = "".join(line.rstrip("\r\n") + "\n" for line in lines)
+        self.path, self.text = path, read_toml_text(path)
 
     def error(self, keys: KeyPath, cause: str) -> InputError:
         return InputError(cause, self.path, line_of(self.text, keys))
 
     def load(self, tracker: str | None) -> model.Site:
-        values = self._parse()
+        values = parse_toml(self.text, self.path)
         self._check_keys(values)
         if tracker is not None:
             values["tracker"] = tracker
@@ -62,8 +74,9 @@ class _SiteFile:
             raise self.error(["reports"], "a site needs either [sensors] or [reports]")
         sensors: dict[str, model.Sensor] = {}
         if "sensors" in values:
-            sensors = self._sensors(values["sensors"], values.get("tracker", "mcmcda"))
-            values["sensors"] = tuple(sensors.values())
+            listed = self._sensors(values)
+            sensors = listed.by_id
+            values |= {"sensors": tuple(sensors.values()), "origin": listed.origin}
         edges = values.get("graph", {}).pop("edges", None)
         try:
             site = model.Site.model_validate(values, context=self.path.parent)
@@ -72,30 +85,20 @@ class _SiteFile:
         if site.graph is None or edges is None:
             return site
         found = read_edges(
-            self._beside(edges, ["graph", "edges"]), list(sensors), site.graph.p_stay
+            self._beside(edges, ["graph", "edges"]), list(sensors), site.graph.p_stay, site
         )
         return site.model_copy(update={"graph": site.graph.model_copy(update={"edges": found})})
-
-    def _parse(self) -> dict[str, Any]:
-        try:
-            return tomllib.loads(self.text)
-        except tomllib.TOMLDecodeError as error:
-            cause, _, place = str(error).partition(" (at ")
-            line = int(found[1]) if (found := re.match(r"line (\d+)", place)) else None
-            raise InputError(
-                f"is not valid TOML: {cause}", self.path, line or self.text.count("\n")
-            ) from None
-        except RecursionError:
-            raise InputError("is nested too deeply", self.path) from None
 
     def _check_keys(self, values: dict[str, Any]) -> None:
         self._refuse_unknown(values, set(model.Site.model_fields), [])
         if not isinstance(sensors := values.get("sensors", {}), dict):
             raise self.error(["sensors"], "sensors must be a table: [sensors]")
         self._refuse_unknown(sensors, _TABLE_KEYS["sensors"], ["sensors"])
+        _fold_choices(sensors, model.Sensor)
         self._check_tables(values, model.Site, [])
 
     def _check_tables(self, values: dict[str, Any], kind: type[Settings], where: KeyPath) -> None:
+        _fold_choices(values, kind)
         for key, inner in _tables_under(kind).items():
             if key not in values:
                 continue
@@ -114,8 +117,14 @@ class _SiteFile:
                 self._check_tables(table, inner, place)
 
     def _refuse_unknown(self, table: dict[str, Any], known: set[str], where: KeyPath) -> None:
-        for key in table:
+        """Also put known keys into lower case."""
+        for key in list(table):
             if key in known:
+                continue
+            if key.lower() in known:
+                if key.lower() in table:
+                    raise self.error([*where, key], f"{key.lower()!r} is given twice")
+                table[key.lower()] = table.pop(key)
                 continue
             homes = [f"under [{name}]" for name, keys in _TABLE_KEYS.items() if key in keys]
             if key in model.Site.model_fields:
@@ -128,13 +137,27 @@ class _SiteFile:
             raise self.error(keys, f"{keys[-1]} must be a file name in quotes")
         path = self.path.parent / name
         try:
+            if (
+                not path.is_file()
+                and (beside := self.path.parent / name.replace("\\", "/")).is_file()
+            ):
+                return beside  # written on Windows
             if not path.is_file():
                 raise self.error(keys, f"there is no file {path}")
         except OSError as error:
             raise self.error(keys, f"{path} cannot be read: {error.strerror}") from None
         return path
 
-    def _sensors(self, table: dict[str, Any], tracker: Any) -> dict[str, model.Sensor]:
+    def _file_settings(self, values: dict[str, Any]) -> FileSettings:
+        try:
+            return FileSettings(
+                **{k: v for k, v in values.items() if k in FileSettings.model_fields}
+            )
+        except ValidationError as error:
+            raise self.error(*first_problem(error)) from None
+
+    def _sensors(self, values: dict[str, Any]) -> SensorList:
+        table, tracker = values["sensors"], values.get("tracker", "mcmcda")
         defaults = {k: v for k, v in table.items() if k in model.FIGURE_KEYS}
         try:
             model.SensorFigures(**defaults)
@@ -145,21 +168,22 @@ class _SiteFile:
             defaults.setdefault("p_false", 0.0)
         if ("file" in table) == ("list" in table):
             raise self.error(["sensors"], "[sensors] needs either a file or a list")
-        sensors = SensorList(defaults, tracker)
+        sensors = SensorList(defaults, tracker, self._file_settings(values))
         if "file" in table:
             sensors.read(self._beside(table["file"], ["sensors", "file"]))
-            return sensors.by_id
+            return sensors
         items = table["list"]
         if not (isinstance(items, list) and items and all(isinstance(i, dict) for i in items)):
             raise self.error(
                 ["sensors", "list"], 'list must look like [{ id = "a", x = 0, y = 0 }, ...]'
             )
         for index, item in enumerate(items):
-            self._refuse_unknown(item, set(model.SENSOR_KEYS), ["sensors", "list", index])
+            self._refuse_unknown(item, {*model.SENSOR_KEYS, *DEGREES}, ["sensors", "list", index])
+            _fold_choices(item, model.Sensor)
             try:
                 sensors.add(item)
                 if index == len(items) - 1:
                     sensors.check_whole()
             except InputError as error:
                 raise self.error(["sensors", "list", index], error.cause) from None
-        return sensors.by_id
+        return sensors

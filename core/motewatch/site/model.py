@@ -8,6 +8,7 @@ from pydantic import Field, SkipValidation, field_validator
 from pydantic.dataclasses import dataclass
 
 from motewatch.site.corridor import Corridor
+from motewatch.site.files import FileSettings
 from motewatch.site.gateway import Gateway
 from motewatch.site.messages import Message
 from motewatch.site.mqtt import Mqtt
@@ -125,13 +126,12 @@ class Particle(Settings):
     fit: Literal["turns", "paper"] = "turns"
 
 
-class Site(Settings):
+class Site(FileSettings):
     """One deployment. `load_site` makes it from a site file."""
 
     name: str
     tracker: TrackerName = "mcmcda"
     period: Annotated[float, Field(ge=0.01, le=3600)] = 1.0
-    timezone: str = "UTC"
     sensors: tuple[Sensor, ...] = ()
     reports: Reports | None = None
     graph: Graph | None = None

@@ -37,6 +37,7 @@ def line_of(text: str, path: KeyPath) -> int | None:
     table: list[str | int] = []
     here: list[str | int] = []
     repeats: dict[str, int] = {}
+    wanted = [part.lower() if isinstance(part, str) else part for part in path]
     best, best_length, items = None, 0, 0
     for number, line in enumerate(text.split("\n"), 1):
         if (header := _HEADER.match(line)) and "," not in header[1]:
@@ -54,10 +55,10 @@ def line_of(text: str, path: KeyPath) -> int | None:
         else:
             continue
         length = min(len(candidate), len(path))
-        if length > best_length and candidate[:length] == list(path[:length]):
+        if length > best_length and candidate[:length] == wanted[:length]:
             best, best_length = number, length
     return best
 
 
 def _parts(dotted: str) -> list[str | int]:
-    return [part.strip(" \"'") for part in dotted.split(".")]
+    return [part.strip(" \"'").lower() for part in dotted.split(".")]

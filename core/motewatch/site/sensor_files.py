@@ -1,6 +1,7 @@
-"""A site's sensors, from a CSV file or from a list in the site file."""
+"""A site's sensors, from a file or from a list in the site file."""
 
-from collections.abc import Callable, Mapping
+import unicodedata
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,24 +9,28 @@ from pydantic import ValidationError
 
 from motewatch.errors import InputError
 from motewatch.site.edges import ROUNDING
-from motewatch.site.model import MAX_SENSORS, SENSOR_KEYS, Sensor
+from motewatch.site.files import FileSettings
+from motewatch.site.geography import Origin, origin_near, parse_degrees, to_metres
+from motewatch.site.model import MAX_SENSORS, Sensor
 from motewatch.site.problems import first_problem
-from motewatch.tables import Table, open_table, plain_text
+from motewatch.site.sensor_formats import sensors_in
+from motewatch.tables import open_file
 
-# How each column that holds no number is spelt for the model.
-_TEXT_COLUMNS: dict[str, Callable[[str], str]] = {
-    "id": str,
-    "polygon": str,
-    "reporting": str.lower,
-    "fault": str.lower,
-}
+_DECIMALS = 4  # of metres from degrees, so that another machine's rounding gives the same site
+_DEGREES_ACROSS = 0.05  # sensors that all lie within this many metres are in degrees
 
 
 class SensorList:
-    """Collects sensors, filling in the site's defaults."""
+    """Collects sensors, filling in the site's defaults.
 
-    def __init__(self, defaults: Mapping[str, Any], tracker: object) -> None:
-        self._defaults, self._tracker = defaults, tracker
+    Without an origin in `settings`, `origin` is near the first sensor that is given in degrees.
+    """
+
+    def __init__(
+        self, defaults: Mapping[str, Any], tracker: object, settings: FileSettings
+    ) -> None:
+        self._defaults, self._tracker, self._settings = defaults, tracker, settings
+        self.origin, self._any_in_metres = settings.origin, False
         self._places: dict[tuple[float, float | None], str] = {}  # kept for a corridor
         self._start_chance = 0.0
         self.by_id: dict[str, Sensor] = {}
@@ -33,6 +38,12 @@ class SensorList:
     def add(self, given: Mapping[str, Any]) -> None:
         """Add one sensor. Raises an `InputError` with no place, which the caller knows."""
         values = {**self._defaults, **given}
+        try:
+            self._project(values)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        if isinstance(values.get("id"), str):
+            values["id"] = unicodedata.normalize("NFC", values["id"])
         if "inner_radius" in values:
             values.setdefault("p_detect", 0.5)
         elif self._tracker == "occam":
@@ -67,34 +78,72 @@ class SensorList:
             sensor.p_start is not None for sensor in self.by_id.values()
         ):
             raise InputError(f"p_start adds up to {self._start_chance:g} by here, and not to 1")
+        if _look_like_degrees(self.by_id.values()):
+            raise InputError(
+                f"the sensors all lie within {_DEGREES_ACROSS} m; if x and y are degrees, "
+                "name them longitude and latitude"
+            )
 
     def read(self, path: Path) -> None:
-        with open_table(path) as table:
-            table.require("id")
-            table.refuse_misspelt(*SENSOR_KEYS)
+        with open_file(path, self._settings.conventions()) as text:
+            line = None
             try:
-                for cells in table:
-                    self.add(_given_in_row(table, cells))
+                for line, given in sensors_in(text):  # noqa: B007 (it places an error)
+                    self.add(given)
                 if not self.by_id:
                     raise InputError("lists no sensors", path)
                 self.check_whole()
             except InputError as error:
-                raise error if error.file else table.error(error.cause) from None
+                raise error if error.file else InputError(error.cause, path, line) from None
+
+    def _project(self, values: dict[str, Any]) -> None:
+        """Replace degrees by metres. A sensor that has both keeps its x and y."""
+        latitude, longitude = values.pop("latitude", None), values.pop("longitude", None)
+        self._any_in_metres |= not values.keys().isdisjoint(("x", "y", "polygon"))
+        if outline := values.pop("outline", None):
+            values["polygon"] = [self._metres(*corner) for corner in outline]
+        elif "x" not in values and "y" not in values and (latitude, longitude) != (None, None):
+            if latitude is None or longitude is None:
+                raise ValueError("latitude and longitude must be given together")
+            values["x"], values["y"] = self._metres(str(latitude), str(longitude))
+        if self._any_in_metres and self.origin != self._settings.origin:
+            raise ValueError("places in both metres and degrees need an origin in the site file")
+
+    def _metres(self, latitude: str, longitude: str) -> tuple[float, float]:
+        place = []
+        for name, text, sides in ("latitude", latitude, "NS"), ("longitude", longitude, "EW"):
+            try:
+                place.append(parse_degrees(text, sides))
+            except ValueError as error:
+                raise ValueError(f"{name} {error}") from None
+        self.origin = self.origin or origin_near(*place)
+        x, y = to_metres(self.origin, *place)
+        return round(x, _DECIMALS), round(y, _DECIMALS)
 
 
 def read_sensor_file(path: Path) -> tuple[Sensor, ...]:
     """Read a sensor file on its own, with no site's defaults."""
-    sensors = SensorList({}, "mcmcda")
+    return read_sensors_and_origin(path)[0]
+
+
+def read_sensors_and_origin(path: Path) -> tuple[tuple[Sensor, ...], Origin | None]:
+    """As `read_sensor_file`, with the origin that sensors given in degrees are placed from."""
+    sensors = SensorList({}, "mcmcda", FileSettings())
     sensors.read(path)
-    return tuple(sensors.by_id.values())
+    return tuple(sensors.by_id.values()), sensors.origin
 
 
-def _given_in_row(table: Table, cells: list[str]) -> dict[str, str]:
-    return {
-        name: _TEXT_COLUMNS.get(name, table.numeral)(plain_text(cell))
-        for name, cell in zip(table.columns, cells, strict=True)
-        if cell and name in SENSOR_KEYS
-    }
+def _look_like_degrees(sensors: Iterable[Sensor]) -> bool:
+    """Mapping programs export longitude and latitude as X and Y."""
+    first, differ = None, False
+    for sensor in sensors:
+        if sensor.x is not None and sensor.y is not None:
+            first = first or (sensor.x, sensor.y)
+            apart = max(abs(sensor.x - first[0]), abs(sensor.y - first[1]))
+            if apart > _DEGREES_ACROSS or not 1 < max(map(abs, first)) <= 180:
+                return False
+            differ |= apart > 0
+    return differ
 
 
 def _polygon(given: Any) -> tuple[list[tuple[float, ...]], tuple[float, float]]:

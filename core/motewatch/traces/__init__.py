@@ -1,9 +1,10 @@
 """Detections, and the files that hold them."""
 
 from motewatch.tables import open_bytes, open_text
-from motewatch.traces.reading import Trace, parse_time, read_trace
+from motewatch.traces.reading import Trace, read_trace
 from motewatch.traces.rows import MAX_TIME_SECONDS, Detection, OutageMark, Row, delivery_time
 from motewatch.traces.scans import Delivery, deliveries, scan_end, scan_of
+from motewatch.traces.times import parse_time
 from motewatch.traces.writing import trace_lines, write_trace
 
 __all__ = [

@@ -9,7 +9,7 @@ import typer
 from motewatch_service.cli.options import Seed
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
-TraceFile = Annotated[Path, typer.Argument(metavar="TRACE", help="A trace CSV file.")]
+TraceFile = Annotated[Path, typer.Argument(metavar="TRACE", help="A trace, log or capture.")]
 
 
 def track(
@@ -99,9 +99,12 @@ def decode(site: SiteFile, trace: TraceFile) -> None:
     from motewatch.site import load_site
     from motewatch.traces.writing import BIT_COLUMNS, POSITION_COLUMNS, trace_lines
     from motewatch_service.cli.inputs import read_trace_for
+    from motewatch_service.cli.terminal import say
 
     rows = read_trace_for(load_site(site), trace)
     lines = trace_lines(rows, POSITION_COLUMNS if rows.positions else BIT_COLUMNS)
     # Bytes, because a trace is UTF-8 whatever the terminal's encoding is.
     sys.stdout.buffer.writelines(line.encode() for line in lines)
     sys.stdout.buffer.flush()
+    for topic, fact in {**rows.understood, "rows": f"{len(rows):,}"}.items():
+        say(f"{topic + ':':<10}{fact}")

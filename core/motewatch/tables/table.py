@@ -1,0 +1,299 @@
+"""Delimited text under a header, a row or a block of columns at a time."""
+
+import csv
+import re
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import chain, islice
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from motewatch.errors import InputError
+from motewatch.tables.cells import Numerals
+from motewatch.tables.headers import Header, Layout
+from motewatch.tables.text import (
+    MAX_LINE_CHARACTERS,
+    NO_CONVENTIONS,
+    Conventions,
+    Piece,
+    Text,
+    open_file,
+    split_lines,
+)
+
+Value = TypeVar("Value")
+
+MAX_TITLE_LINES = 100
+MAX_COLUMNS = 1000
+DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces"}
+
+_DELIMITER_HINT = re.compile(r'"?sep=([,\t;|])"?[,\t;]*\s*', re.I)  # a line that Excel reads
+_SPACES = " \t\x0b\x0c\x1c\x1d\x1e\x1f"
+_SAMPLE_LINES = 500
+_BLOCK_CELLS = 10_000
+
+
+class Block(NamedTuple):
+    """Some rows as columns of trimmed cells. `unended` is a last line with no line end."""
+
+    header: Header
+    columns: Sequence[Sequence[str]]
+    lines: Sequence[int]
+    unended: bool = False
+
+    def cells(self, name: str) -> Sequence[str]:
+        return self.columns[self.header.columns.index(name)]
+
+    def convert(
+        self, name: str, function: Callable[[str], Value], cells: Sequence[str] | None = None
+    ) -> list[Value]:
+        """Read each cell of a column. Raises an `InputError` that has a line but no file."""
+        values: list[Value] = []
+        try:
+            values.extend(map(function, self.cells(name) if cells is None else cells))
+        except ValueError as error:  # the list keeps what came before the error
+            heading = self.header.heading(name)
+            called = name if heading.lower() == name else f"{name} (the column {heading[:40]!r})"
+            raise InputError(f"{called} {error}", line=self.lines[len(values)]) from None
+        return values
+
+    def numbers(self, name: str, numerals: Numerals) -> list[float]:
+        return numerals.plain_numbers(self.cells(name)) or self.convert(name, numerals.number)
+
+    def lengths(self, name: str, numerals: Numerals) -> list[float]:
+        values, unit = self.numbers(name, numerals), self.header.metres(name)
+        return values if unit == 1 else [value * unit for value in values]
+
+
+def read_blocks(
+    text: Text, blocks: Iterator[Block], read: Callable[[Block], Value]
+) -> Iterator[Value]:
+    """Yield what `read` makes of each block, giving its errors their file."""
+    for block in blocks:
+        try:
+            yield read(block)
+        except InputError as error:
+            placed = InputError(error.cause, text.path, error.line)
+            if not block.unended:
+                raise placed from None
+            text.lose_last_line(placed)
+
+
+class Table:
+    """The rows under a file's header. Iterating gives each row's cells, and sets `line`."""
+
+    def __init__(self, text: Text, layout: Layout) -> None:
+        self.text, self.path = text, text.path
+        pieces = text.pieces()
+        lines = split_lines("".join(piece.text for piece in islice(pieces, 2)))
+        if (found := find_header(lines, layout)) is None:
+            raise InputError("is empty; it needs a header row", self.path)
+        self.line, self.delimiter, self.header = found
+        self._pieces = chain([Piece(self.line + 1, "".join(lines[self.line :]))], pieces)
+        self._full = False  # the last row had a cell for every column
+        numeric = [bool(name) and name not in layout.text for name in self.header.columns]
+        sample = (
+            cell
+            for line in lines[self.line : self.line + _SAMPLE_LINES]
+            for cell, wanted in zip(_cells(line, self.delimiter), numeric, strict=False)
+            if wanted
+        )
+        usual = "," if self.delimiter == ";" else None
+        self.numerals = Numerals(text.conventions.decimal_mark, sample, usual)
+
+    def error(self, cause: str) -> InputError:
+        """Return an error about the row read last."""
+        return InputError(cause, self.path, self.line)
+
+    @contextmanager
+    def placing(self) -> Iterator[None]:
+        """Turn a `ValueError` that names no file into an error about the row read last."""
+        try:
+            yield
+        except ValueError as error:
+            if isinstance(error, InputError) and error.file:
+                raise
+            raise self.error(str(error)) from None
+
+    def find(self, name: str) -> int | None:
+        return self.header.columns.index(name) if name in self.header else None
+
+    def read(self, function: Callable[[str], Value], cell: str, column: str) -> Value:
+        try:
+            return function(cell)
+        except ValueError as error:
+            raise self.error(f"{column} {error}") from None
+
+    def __iter__(self) -> Iterator[tuple[str, ...]]:
+        for block in self.blocks():
+            for self.line, cells in zip(block.lines, zip(*block.columns, strict=True), strict=True):
+                yield cells
+
+    def blocks(self) -> Iterator[Block]:
+        for piece in self._pieces:
+            if block := self._split(piece):
+                self._full = True
+                yield block
+            else:
+                yield from self._parse(piece)
+
+    def _split(self, piece: Piece) -> Block | None:
+        """Cut regular rows into columns with no step per row. Gives up on anything else."""
+        text, delimiter, width = piece.text, self.delimiter, len(self.header.columns)
+        if "\r" in text:
+            text = text.replace("\r\n", "\n")
+        if delimiter == " " or "\r" in text or not text.endswith("\n"):
+            return None
+        # Each line end becomes a cell, and these line up only if every row is as wide.
+        cells = text.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
+        cells.pop()
+        count, step = text.count("\n"), cells.index("\n") + 1
+        if step <= width or len(cells) != count * step:
+            return None
+        columns = [cells[at::step] for at in range(step)]
+        if columns.pop().count("\n") != count:
+            return None
+        if '"' in text:
+            columns = list(filter(None, map(_unquoted, columns)))
+            if len(columns) != step - 1:
+                return None
+        if not text.isascii() or any(space in text for space in _SPACES if space != delimiter):
+            columns = [list(map(str.strip, column)) for column in columns]
+        maybe_blank = not all(columns[0]) and not any(map(all, columns))
+        repeats_header = self.header.headings[-1] in text
+        if maybe_blank or repeats_header or any(map(any, columns[width:])):
+            return None
+        return Block(self.header, columns[:width], range(piece.line, piece.line + count))
+
+    def _parse(self, piece: Piece) -> Iterator[Block]:
+        rows: list[list[str]] = []
+        lines: list[int] = []
+
+        def block(unended: bool = False) -> Iterator[Block]:
+            if rows:
+                yield Block(self.header, list(zip(*rows, strict=True)), lines.copy(), unended)
+            rows.clear()
+            lines.clear()
+
+        for line, cells, ended in self._rows(piece):
+            if not ended or len(rows) * len(cells) >= _BLOCK_CELLS:
+                yield from block()
+            rows.append(cells)
+            lines.append(line)
+            if not ended:
+                yield from block(unended=True)
+        yield from block()
+
+    def _rows(self, piece: Piece) -> Iterator[tuple[int, list[str], bool]]:
+        """Yield each row's first line and cells, and whether it has a line end."""
+        waiting = deque(split_lines(piece.text))
+        size, ended = 0, True
+
+        def lines() -> Iterator[str]:
+            nonlocal size, ended
+            # A quoted cell may run on into the next piece.
+            while waiting or (more := next(self._pieces, None)):
+                if not waiting and more:
+                    waiting.extend(split_lines(more.text))
+                if size > MAX_LINE_CHARACTERS:
+                    raise csv.Error(f"a quote is still open after {size:,} characters")
+                size, ended = size + len(waiting[0]), waiting[0].endswith(("\n", "\r"))
+                yield waiting.popleft()
+
+        reader = csv.reader(lines(), delimiter=self.delimiter, skipinitialspace=True, strict=True)
+        while waiting:
+            line, size = piece.line + reader.line_num, 0
+            try:
+                cells = self._fitted(list(map(str.strip, next(reader))), ended)
+            except (csv.Error, _Misfit) as error:
+                cause = f"is not valid CSV: {error}" if isinstance(error, csv.Error) else str(error)
+                if ended or piece.line + reader.line_num - 1 > line:
+                    raise InputError(cause, self.path, line) from None
+                self.text.lose_last_line(InputError(cause, self.path, line))
+            else:
+                if cells:
+                    yield line, cells, ended
+
+    def _fitted(self, cells: list[str], ended: bool) -> list[str]:
+        """Return a row as wide as the header, or nothing for a row that holds no data."""
+        headings = self.header.headings
+        width = len(headings)
+        if not any(cells) or (width > 1 and _is_note(cells, headings)):
+            return []
+        if any(cells[width:]) or (len(cells) < width and self._full and self._may_be_cut(ended)):
+            raise _Misfit(f"has {len(cells)} cells, but the header has {width}")
+        self._full = len(cells) >= width
+        return cells[:width] + [""] * (width - len(cells))
+
+    def _may_be_cut(self, ended: bool) -> bool:
+        return not ended and self.text.is_log
+
+
+class _Misfit(Exception):
+    pass
+
+
+def _is_note(cells: list[str], headings: list[str]) -> bool:
+    """A comment, a code fence, or the header again where two files were joined."""
+    first = cells[0].lstrip("\ufeff")
+    if first == headings[0]:
+        return cells[1 : len(headings)] == headings[1:]
+    return len(cells) == 1 and first.startswith(("# ", "```"))
+
+
+def _unquoted(cells: list[str]) -> list[str] | None:
+    """Return a column in which no cell is quoted, or each simply is."""
+    joined = "\n".join(cells)
+    if '"' not in joined:
+        return cells
+    inner = joined[1:-1].split('"\n"')
+    simple = len(inner) == len(cells) and joined.count('"') == 2 * len(cells)
+    return (
+        inner if simple and joined[0] == joined[-1] == '"' and '"' not in "".join(inner) else None
+    )
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    with suppress(csv.Error):
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        return [cell.strip() for cell in cells[: MAX_COLUMNS + 1]]
+    return []
+
+
+def find_header(lines: Sequence[str], layout: Layout) -> tuple[int, str, Header] | None:
+    """Return the number, the delimiter and the names of the line most like a header."""
+    delimiters, best, best_rank = "".join(DELIMITERS), None, (False, False, -1)
+    filled = ((n, line) for n, line in enumerate(lines, 1) if line.strip(',\t;|" \r\n'))
+    for number, line in islice(filled, MAX_TITLE_LINES + 1):
+        if hint := _DELIMITER_HINT.fullmatch(line):
+            delimiters = hint[1]
+            continue
+        # A header may start with a column of row numbers that is named just "#".
+        comment = line.startswith("#") and not re.match(r"#[,\t;]+[^,\t;\s]", line)
+        present = [d for d in delimiters if d in line] or [delimiters[0]]
+        for delimiter in sorted(present, key=lambda d: (d == " ", -line.count(d))):
+            headings = _cells(line.lstrip("# ") if comment else line, delimiter)
+            while headings and not headings[-1]:
+                headings.pop()
+            if delimiter == " " and not (len(headings) > 1 and all(map(layout.meaning, headings))):
+                delimiter, headings = delimiters[0], _cells(line, delimiters[0])
+            header = Header(headings, layout)
+            rank = (header.complete, not comment, header.score)
+            if 0 < len(headings) <= MAX_COLUMNS and rank > best_rank:
+                best, best_rank = (number, delimiter, header), rank
+        # One known word may be a title, such as "Sensor". More is the header.
+        if best and best_rank[:2] == (True, True) and len(best[2].units) > 1:
+            break
+    return best
+
+
+@contextmanager
+def open_table(
+    path: Path, layout: Layout, conventions: Conventions = NO_CONVENTIONS
+) -> Iterator[Table]:
+    """Yield a table. A `ValueError` raised while it is open is placed at the row read last."""
+    with open_file(path, conventions) as text:
+        table = Table(text, layout)
+        with table.placing():
+            yield table
