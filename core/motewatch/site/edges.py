@@ -17,8 +17,8 @@ ROUNDING = 1e-3  # by which probabilities may miss a sum of 1
 
 _LAYOUT = Layout(
     {
-        "from": "source src start from_id from_sensor from_node origin node1 sensor1 node_a sensor_a",
-        "to": "target dst end to_id to_sensor to_node destination dest node2 sensor2 node_b sensor_b",
+        "from": "source src start from_id from_sensor from_node node1 sensor1 node_a sensor_a",
+        "to": "target dst end to_id to_sensor to_node destination node2 sensor2 node_b sensor_b",
         "one_way": "directed",
         "overlap": "overlaps",
         "p": "probability prob chance",

@@ -30,7 +30,7 @@ DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars", " ": 
 
 _DELIMITER_HINT = re.compile(r'"?sep=([,\t;|])"?[,\t;]*\s*', re.I)  # a line that Excel reads
 _SPACES = " \t\x0b\x0c\x1c\x1d\x1e\x1f"
-_SAMPLE_LINES = 500
+_SAMPLE_LINES = 200
 _BLOCK_CELLS = 10_000
 
 

@@ -1,8 +1,8 @@
 """The columns of a trace, and the rows that their cells stand for."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from itertools import compress, repeat
-from typing import Any, NamedTuple
+from typing import Any
 
 from motewatch.errors import InputError
 from motewatch.site.files import FileSettings
@@ -10,8 +10,8 @@ from motewatch.site.geography import Origin, parse_degrees, to_metres
 from motewatch.site.settings import MAX_TEXT_CHARACTERS
 from motewatch.tables import Block, Header, Layout, names
 from motewatch.tables.cells import MISSING, Memo, Numerals, known_name, plain_text
+from motewatch.traces.batches import DOWN, UP, Batch, has_marks
 from motewatch.traces.dates import Dates
-from motewatch.traces.rows import Detection, OutageMark, Row
 from motewatch.traces.times import Times, time_column
 
 LAYOUT = Layout(
@@ -30,7 +30,6 @@ LAYOUT = Layout(
     text=("sensor", "tag", "date"),
 )
 
-DOWN, UP = 2, 3  # beside the bits 0 and 1
 _WORDS = {
     word.replace("_", " "): code
     for code, words in {
@@ -42,13 +41,6 @@ _WORDS = {
     }.items()
     for word in words.split()
 }
-
-
-class Batch(NamedTuple):
-    """Rows that are checked, but made only when iterated, and when each is delivered."""
-
-    rows: Iterable[Row]
-    delivery_times: list[float]
 
 
 def holds_positions(header: Header) -> bool:
@@ -97,48 +89,35 @@ class Columns:
         self._arrivals = self._times_of("arrival", header) if "arrival" in header else None
         self._sensors = Memo[str, str](lambda cell: checked_text(known_name(cell, sensors)))
         self._tags = Memo[str, str | None](lambda cell: checked_text(plain_text(cell)) or None)
-        self._codes = Memo(self.code)
+        self._codes = Memo(self._code)
 
-    def code(self, cell: str) -> int:
+    def _code(self, cell: str) -> int:
         """Return the bit in a cell of `value`, or else `DOWN` or `UP`."""
         code = _WORDS.get(cell.lower().replace("_", " ").replace("-", " "))
         return self._numerals.flag(cell) if code is None else code
 
     def read(self, block: Block) -> Batch:
         header, count = block.header, len(block.lines)
-        times = self.times.read(block)
-        codes = (
-            block.convert("value", self._codes.__getitem__) if "value" in header else [1] * count
-        )
-        # Only a word can mark an outage, and a trace seldom has any.
-        marks = [n for n, code in enumerate(codes) if code > 1] if max(set(codes)) > 1 else []
-        nothing: Sequence[Any] = [None] * count
-        arrivals = tags = strengths = xs = ys = nothing
+        times, codes = self.times.read(block), b"\1" * count
+        if "value" in header:
+            codes = bytes(block.convert("value", self._codes.__getitem__))
+        arrivals = tags = strengths = xs = ys = None
         if self.positions:
             sensors = [""] * count
-            xs, ys = self._places(block, [code <= 1 for code in codes] if marks else None)
+            xs, ys = self._places(block, [c < DOWN for c in codes] if has_marks(codes) else None)
         else:
             sensors = block.convert("sensor", self._sensors.__getitem__)
             for at in () if all(sensors) else range(count):
-                if not sensors[at] and codes[at] <= 1:
+                if not sensors[at] and codes[at] < DOWN:
                     raise InputError("sensor is empty", line=block.lines[at])
         if "tag" in header and any(block.cells("tag")):
             tags = block.convert("tag", self._tags.__getitem__)
         if "strength" in header and any(cells := block.cells("strength")):
-            strengths = self._numerals.plain_numbers(cells) or block.convert(
-                "strength", self._strength
-            )
-        delivered = times
+            plain = self._numerals.plain_numbers(cells)
+            strengths = plain or block.convert("strength", self._strength)
         if "arrival" in header and any(block.cells("arrival")):
             arrivals = self._read_arrivals(block)
-            delivered = [t if a is None else a for t, a in zip(times, arrivals, strict=True)]
-        fields = zip(times, sensors, codes, arrivals, tags, strengths, xs, ys, strict=True)
-        rows: Iterable[Row] = map(tuple.__new__, repeat(Detection), fields)  # type: ignore[arg-type]
-        if marks:
-            rows = list(rows)
-            for at in marks:
-                rows[at] = OutageMark(times[at], codes[at] == DOWN, sensors[at], arrivals[at])
-        return Batch(rows, delivered)
+        return Batch(times, sensors, codes, arrivals, tags, strengths, xs, ys)
 
     def finish(self) -> None:
         for column in filter(None, (self.times, self._arrivals)):

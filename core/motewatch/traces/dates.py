@@ -1,11 +1,13 @@
 """Dates and times of day as people spell them. Errors are sentences that lack their subject."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
+from operator import add
 from typing import NamedTuple
 
+from motewatch.errors import InputError
 from motewatch.tables.cells import Memo
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -31,6 +33,7 @@ _AFTER_CLOCK = re.compile(
     r"\s*(?:[(\[].*[)\]]|[a-z]{3,5}$)?(.*)",
     re.I | re.S,
 )
+_PARTS = re.compile(r"^(.*?)(?<!\d)(\d\d?:\d\d)(?::([0-5]\d(?:\.\d{1,6})?))?(?![\d:.,])(.*)$", re.M)
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T_ -]?(\d{6}(?:\.\d+)?(?:Z|[+-]\d{4})?)")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?|(\d{4})()(\d\d)(\d\d)")
 _FILLERS = re.compile(
@@ -64,6 +67,8 @@ class Dates:
         self._stated, self._all_cells, self._searched = order, all_cells, False
         self._orders = {order} if order else set(ORDERS)
         self._rests, self._days = Memo(_rest), Memo(self._day)
+        self._minutes = Memo(self._minute)
+        self._seconds = Memo[str, timedelta](lambda text: timedelta(seconds=float(text or 0)))
         self.order_used: str | None = None
 
     def moment(self, cell: str) -> Moment | timedelta:
@@ -72,6 +77,32 @@ class Dates:
             return self._moment(cell)
         except _Unreadable:
             raise ValueError(f"must be seconds or a date and time, not {cell[:40]!r}") from None
+
+    def alike(self, cells: Sequence[str]) -> list[datetime] | None:
+        """Return what `moment` would, if each cell has a date, and a time with no zone's name.
+
+        This is several times faster, since each minute is read only once.
+        """
+        joined = "\n".join(cells)
+        if max(map(len, cells)) > _MAX_CHARACTERS or joined.count("\n") != len(cells) - 1:
+            return None
+        if len(parts := _PARTS.findall(joined)) != len(cells):
+            return None
+        before, clocks, seconds, after = zip(*parts, strict=True)
+        minutes = map(self._minutes.__getitem__, zip(before, clocks, after, strict=True))
+        try:
+            return list(map(add, minutes, map(self._seconds.__getitem__, seconds)))
+        except InputError:  # a fault further on in the file, met in the search for its order
+            raise
+        except ValueError:
+            return None
+
+    def _minute(self, parts: tuple[str, str, str]) -> datetime:
+        before, clock, after = parts
+        moment = self.moment(f"{before}{clock}:00{after}")
+        if isinstance(moment, timedelta) or moment.zone_name:
+            raise ValueError
+        return moment.when
 
     def _moment(self, cell: str) -> Moment | timedelta:
         if len(cell) > _MAX_CHARACTERS:

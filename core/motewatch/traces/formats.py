@@ -12,7 +12,8 @@ from motewatch.tables.json_stream import is_json, is_json_lines
 from motewatch.tables.records import Records
 from motewatch.tables.table import DELIMITERS, read_blocks
 from motewatch.traces import casas
-from motewatch.traces.columns import LAYOUT, Batch, Columns
+from motewatch.traces.batches import Batch
+from motewatch.traces.columns import LAYOUT, Columns
 from motewatch.traces.home_assistant import Entities, is_history
 from motewatch.traces.times import file_dates
 
@@ -40,7 +41,7 @@ class _Source:
 
 
 class TraceFile:
-    """One pass over an open trace."""
+    """An open trace."""
 
     def __init__(self, text: Text, settings: FileSettings, sensors: frozenset[str]) -> None:
         self._text, self._source = text, _Source(text)
@@ -57,7 +58,7 @@ class TraceFile:
     def batches(self) -> Iterator[Batch]:
         any_rows = False
         for batch in read_blocks(self._text, self._source.blocks, self._read):
-            any_rows |= bool(batch.delivery_times)
+            any_rows |= bool(batch.times)
             yield batch
         try:
             self._columns.finish()
@@ -96,7 +97,7 @@ class TraceFile:
         self._is_first = False
         if self._entities:
             block = self._entities.binary_only(block)
-        return self._columns.read(block) if block.lines else Batch((), [])
+        return self._columns.read(block) if block.lines else Batch([], [], b"")
 
     def _check_keys(self, header: Header, line: int) -> None:
         """JSON may bring new keys, but not for a column that is already being read."""

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
@@ -10,10 +9,12 @@ from pathlib import Path
 from motewatch.site.files import FileSettings
 from motewatch.site.model import Site
 from motewatch.tables import open_file
+from motewatch.traces.batches import Batch
 from motewatch.traces.formats import TraceFile
 from motewatch.traces.home_assistant import changes
 from motewatch.traces.rows import Row, delivery_time
 from motewatch.traces.sorting import sort_rows
+from motewatch.traces.spool import Spool
 
 _BATCH_ROWS = 2000
 
@@ -51,7 +52,7 @@ class Trace:
         return self._length
 
     def __iter__(self) -> Iterator[Row]:
-        rows = islice(self._rows(), self._length)  # what was appended since has not been checked
+        rows = islice(self._rows(), self._length)  # a log may have grown since
         return rows if self._in_order else sort_rows(rows)
 
 
@@ -63,6 +64,7 @@ def _delivery_times(rows: Iterator[Row]) -> Iterator[list[float]]:
 def read_trace(path: str | PathLike[str], site: Site | None = None) -> Trace:
     """Check a trace file, and return its rows as an iterable that holds few of them at a time.
 
+    The file is parsed once, and its rows wait in a temporary file if they are many.
     `site` gives the time zone and the other settings for files, and the sensors' ids.
     Raises `InputError`, naming the file, the line and the cause, before any row is handed out.
     Warnings go to the `motewatch` logger.
@@ -70,30 +72,22 @@ def read_trace(path: str | PathLike[str], site: Site | None = None) -> Trace:
     file, settings = Path(path), site or FileSettings()
     sensors = site.sensors if site else ()
     ids = frozenset(sensor.id for sensor in sensors)
+    spool = Spool()
 
-    @contextmanager
-    def opened(quiet: bool) -> Iterator[TraceFile]:
-        with open_file(file, settings.conventions(ids), is_log=True, quiet=quiet) as text:
-            yield TraceFile(text, settings, ids)
+    def keep(batch: Batch) -> list[float]:
+        spool.append(batch.packed())
+        return batch.delivery_times()
 
-    def parts(source: TraceFile) -> Iterator[Iterable[Row]]:
-        rows = (batch.rows for batch in source.batches())
+    def kept() -> Iterator[Row]:
+        return chain.from_iterable(Batch.unpacked(spool[at]).rows() for at in range(len(spool)))
+
+    with open_file(file, settings.conventions(ids), is_log=True) as text:
+        source = TraceFile(text, settings, ids)
         if source.holds_states:
-            yield changes(sort_rows(chain.from_iterable(rows)), sensors)
+            states = chain.from_iterable(map(Batch.rows, source.batches()))
+            place = spool.add_rows(changes(sort_rows(states), sensors))
+            trace = Trace(file, lambda: spool.rows(place))
         else:
-            yield from rows
-
-    def parts_afresh() -> Iterator[Iterable[Row]]:
-        with opened(quiet=True) as source:
-            yield from parts(source)
-
-    with opened(quiet=False) as first:
-        if first.holds_states:
-            times = _delivery_times(chain.from_iterable(parts(first)))
-        else:
-            times = (batch.delivery_times for batch in first.batches())
-        trace = Trace(
-            file, lambda: chain.from_iterable(parts_afresh()), first.positions, delivery_times=times
-        )
-        trace.understood = first.understood()
+            trace = Trace(file, kept, source.positions, delivery_times=map(keep, source.batches()))
+        trace.understood = source.understood()
     return trace

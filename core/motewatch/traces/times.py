@@ -33,6 +33,7 @@ _UNITS = {
 _PER_SECOND = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
 _SECONDS_IN = {"minutes": 60, "hours": 3600}
 _SAYS_NOTHING = re.compile(r"|local.*|iso.*|unix|epoch|.*(yy|hh).*")
+_COMPACT_DATE = re.compile(r"(19|20)\d{12}(\.\d+)?")
 _UNIX_TIMES = (9e8, 4.2e9)  # from 1998 to 2103
 _DAY_ZERO, _DAY_NUMBERS = datetime(1899, 12, 30), (36_526, 73_051)  # a spreadsheet's 2000 to 2100
 _HALF_A_DAY_SECONDS = 43_200
@@ -160,11 +161,12 @@ class Times:
         return list(map(" ".join, zip(days, times, strict=True)))
 
     def _seconds(self, cells: Sequence[str], lines: Sequence[int]) -> list[float]:
-        if numbers := self._numerals.plain_numbers(cells):
+        is_compact = _COMPACT_DATE.fullmatch(cells[0])
+        if not is_compact and (numbers := self._numerals.plain_numbers(cells)):
             self._unit = self._unit or self._unit_of(numbers, cells, lines[0])
             if self._unit in _PER_SECOND and (seconds := self._scaled(numbers)):
                 return seconds
-        elif seconds := self._iso_seconds(cells):
+        elif (seconds := self._iso_seconds(cells)) or ((alike := self._dates.alike(cells)) and (seconds := self._moment_seconds(alike))):
             return seconds
         parsed: list[float | Moment | timedelta] = []
         try:
@@ -173,9 +175,6 @@ class Times:
             raise
         except ValueError as error:
             raise InputError(f"{self._name} {error}", line=lines[len(parsed)]) from None
-        moments = [each.when for each in parsed if isinstance(each, Moment) and not each.zone_name]
-        if len(moments) == len(parsed) and (seconds := self._moment_seconds(moments)):
-            return seconds
         if not self._unit and (numbers := [each for each in parsed if isinstance(each, float)]):
             self._unit = self._unit_of(numbers, cells, lines[0])
         return list(map(self._one, parsed, cells, lines))
@@ -239,7 +238,7 @@ class Times:
         return f"dates in {self._clock.name}"
 
     def _parse(self, cell: str) -> float | Moment | timedelta:
-        if ":" not in cell and not re.fullmatch(r"(19|20)\d{12}(\.\d+)?", cell):
+        if ":" not in cell and not _COMPACT_DATE.fullmatch(cell):
             numeral = self._numerals.numeral(cell)
             with suppress(ValueError):
                 return float(numeral)
