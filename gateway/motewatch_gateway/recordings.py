@@ -63,6 +63,7 @@ class _Pass:
         for entry in self._file.entries(self.warnings.append):
             self._note(entry)
             if entry.packet is None:
+                count += bool(count and entry.refusal)  # a damaged packet took its time too
                 continue
             if entry.time is not None:
                 time = entry.time

@@ -1,17 +1,17 @@
 """Files that hold TinyOS packets: tell their form from their first bytes, and stream them."""
 
 import io
-import zlib
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO, Literal
-from zoneinfo import ZoneInfo
 
 from motewatch.errors import InputError
 from motewatch.site import Site
 from motewatch.site.gateway import Gateway
+from motewatch.site.timezones import zone_named
 from motewatch.traces import open_bytes
 from motewatch_gateway.playback import Played, play
 from motewatch_gateway.tinyos import captures, dumps
@@ -20,6 +20,7 @@ from motewatch_gateway.tinyos.dumps import Entry
 
 _HEAD_BYTES = 65536
 _MIN_GOOD_SHARE = 0.2
+_DECORATION = re.compile(r"\x1b\[[0-9;]*[mK]|\0")
 
 Form = Literal["capture", "text"] | Wire
 
@@ -32,9 +33,10 @@ class SavedFile:
         with self._opened() as file:
             head = file.read(_HEAD_BYTES)
         self._encoding = _encoding_of(head)
-        self._head = head.decode(self._encoding, errors="replace")
+        start = head.decode(self._encoding, errors="replace")
+        self.is_text = "\0" not in start and start.count("\ufffd") * 10 <= len(head)
+        self._head = _plain(start)
         self.form, self.sure = self._form_of(head)
-        self.is_text = "\0" not in self._head and self._head.count("\ufffd") * 10 <= len(head)
 
     def place(self, entry: Entry) -> str:
         unit = {"text": "line", "capture": "piece"}.get(self.form or "", "byte")
@@ -70,8 +72,8 @@ class SavedFile:
         try:
             with open_bytes(self.path) as file:
                 yield file
-        except (EOFError, zlib.error, OSError) as error:
-            raise InputError(f"cannot be read to its end: {error}", self.path) from None
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}", self.path) from None
 
     def _form_of(self, head: bytes) -> tuple[Form | None, bool]:
         if head.startswith(captures.MAGIC):
@@ -86,7 +88,7 @@ class SavedFile:
         return "frames" if dumps.starts_as_frame(head) else None, False
 
     def _read_text(self, lines: Iterator[str], settings: Gateway) -> Iterator[Entry]:
-        return dumps.read_text(lines, self._head, settings, ZoneInfo(self._site.timezone))
+        return dumps.read_text(lines, self._head, settings, zone_named(self._site.timezone))
 
 
 def entries_in(played: Played, place: int) -> Iterator[Entry]:
@@ -122,4 +124,9 @@ def _lines(text: io.TextIOWrapper) -> Iterator[str]:
         rest = line
         while len(rest) == dumps.MAX_LINE_CHARACTERS and not rest.endswith("\n"):
             rest = read()
-        yield line if rest is line else line[:40] + "...\n"
+        yield _plain(line) if rest is line else line[:40] + "...\n"
+
+
+def _plain(text: str) -> str:
+    """Undo what a terminal's log or a web page adds: colours, padding and no-break spaces."""
+    return _DECORATION.sub("", text).replace("\N{NO-BREAK SPACE}", " ")

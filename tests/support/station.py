@@ -1,6 +1,7 @@
-"""A base station on a pseudo-terminal. Its encoder shares no code with the gateway."""
+"""Base stations on a pseudo-terminal or a TCP port, which share no code with the gateway."""
 
 import os
+import socket
 import struct
 import time
 import tty
@@ -37,6 +38,41 @@ def stock_packet(
 
 def stock_frame(node: int, **fields: int) -> bytes:
     return frame(b"\x45" + stock_packet(node, **fields))
+
+
+def t2_packet(kind: int, payload: bytes, *, source: int = 7, group: int = 0x22) -> bytes:
+    return struct.pack(">BHHBBB", 0, 0xFFFF, source, len(payload), group, kind) + payload
+
+
+def mica_packet(kind: int, payload: bytes, *, destination: int = 0x7E) -> bytes:
+    return struct.pack("<HBBB", destination, kind, 0x7D, len(payload)) + payload
+
+
+def telos_packet(kind: int, payload: bytes, *, pan: int = 0xFFFF) -> bytes:
+    return struct.pack("<BHBHHBB", len(payload), 0x0801, 9, pan, 0x7E, kind, 0x7D) + payload
+
+
+class Server:
+    """A TCP port on loopback. It refuses connections until `listen` is called."""
+
+    def __init__(self) -> None:
+        self._socket = socket.socket()
+        self._socket.bind(("127.0.0.1", 0))
+        self._socket.settimeout(60)
+        self.place = f"127.0.0.1:{self._socket.getsockname()[1]}"
+        self.listen = self._socket.listen
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._socket.close()
+
+    def accept(self) -> socket.socket:
+        self.listen()
+        peer, _ = self._socket.accept()
+        peer.settimeout(60)
+        return peer
 
 
 class Station:

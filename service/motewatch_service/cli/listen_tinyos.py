@@ -4,15 +4,15 @@ import json
 import sys
 from collections import Counter
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from pathlib import Path
 from threading import Event
-from zoneinfo import ZoneInfo
 
 from pydantic_core import to_json
 
 from motewatch.errors import InputError
 from motewatch.site import Site
+from motewatch.site.timezones import zone_named
 from motewatch_gateway.saved_files import SavedFile
 from motewatch_gateway.sources.base_stations import BaseStations
 from motewatch_gateway.tinyos.decoders import Received
@@ -27,7 +27,7 @@ _EPOCH = datetime.fromtimestamp(0, UTC)
 
 
 class _Printer:
-    def __init__(self, interpreter: Interpreter, as_json: bool, zone: ZoneInfo | None) -> None:
+    def __init__(self, interpreter: Interpreter, as_json: bool, zone: tzinfo | None) -> None:
         self._interpreter, self._as_json, self._zone = interpreter, as_json, zone
         self._layouts: Counter[str] = Counter()
         self._refused = 0
@@ -96,7 +96,7 @@ def listen_file(path: Path, as_json: bool, site: Site) -> None:
     interpreter = Interpreter(site)
     hearing, printer = (
         Hearing(site, interpreter),
-        _Printer(interpreter, as_json, ZoneInfo(site.timezone)),
+        _Printer(interpreter, as_json, zone_named(site.timezone)),
     )
     for entry in file.entries(say):
         lines = [entry.text] if entry.text else []
