@@ -200,6 +200,12 @@ def test_without_a_site_the_motion_sensors_are_found_and_nothing_else():
         assert named.story == [f"{id} on"]
 
 
+def test_an_accent_matches_however_it_is_spelt():
+    house = House("caf\u00e9")
+    house.send("zigbee2mqtt/cafe\u0301", occupancy(True))
+    assert house.story == ["caf\u00e9 on"]
+
+
 def test_presets_can_be_switched_off():
     house = House("hall", presets=["tasmota"])
     for topic, payload in (Z2M, occupancy(True)), (ESP, "ON"), (HA, "on"):

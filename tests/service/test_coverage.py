@@ -1,10 +1,13 @@
 """From the states of links to outages and marks."""
 
+from unittest.mock import Mock
+
 import pytest
 
 from motewatch import Detection, OutageMark, Sensor, Site
 from motewatch_gateway.stream import Batch, Link
 from motewatch_service.worker.coverage import Coverage, CoverageState
+from motewatch_service.worker.pipeline import Pipeline
 
 
 class Record:
@@ -141,3 +144,17 @@ def test_a_source_under_a_new_name_ends_the_outages_of_the_old_ones_sensors(reco
     record.report("B", 9, since=9)
     assert record.outages == [("A", 1.5, 9, ["a"]), ("A", 2, 9, None)]
     assert record.in_reach({"a"}) == {"a"}
+
+
+def test_the_tracker_is_told_of_an_unavailable_sensor_even_after_a_restart_of_the_worker():
+    site, tracker = (
+        Site(name="yard", sensors=[Sensor(id="a")]),
+        Mock(**{"advance.return_value": []}),
+    )
+    first, second = (Pipeline(site, tracker, 1, finite=False) for _ in range(2))
+    first.step(Batch("A", [OutageMark(1, True, "a")], 1.5, Link("up", 0)), "1-0")
+    second.restore(first.save())
+    second.step(Batch("A", [], 2, Link("down", 2)), "2-0")
+    second.step(Batch("A", [], 3, Link("up", 3)), "3-0")
+    fed = [row[:3] for call in tracker.feed.call_args_list for row in call.args[0]]
+    assert fed == [(1, True, "a"), (2, True, ""), (3, False, ""), (3, True, "a")]

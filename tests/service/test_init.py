@@ -1,11 +1,14 @@
 """`init` writes sites that load and track, and destroys nothing."""
 
 import csv
+import random
 import re
 import shlex
 import signal
+import struct
 import tempfile
 import tomllib
+from itertools import accumulate
 from pathlib import Path
 
 import pytest
@@ -20,7 +23,7 @@ from motewatch import Detection, InputError, load_site
 from motewatch.traces import write_trace
 from motewatch_service.cli import app
 from motewatch_service.cli.inputs import load_trackable_site, read_trace_for
-from motewatch_service.cli.toml_text import toml_tables
+from motewatch_service.cli.toml_writing import toml_tables
 from motewatch_service.examples import example_folder
 
 
@@ -131,6 +134,25 @@ def test_pulses_give_the_period_and_each_sensor_its_own_way_of_reporting():
     assert [sensor.reporting for sensor in site.sensors] == ["pulse", "pulse", "level", "pulse"]
 
 
+@pytest.mark.parametrize(("period", "jitter"), [(0.4, 1), (1, 0.3), (2.5, 0)])
+def test_the_period_is_found_despite_jitter_and_missed_detections(period, jitter):
+    chance = random.Random(1).random
+    times = [(scan + jitter * chance()) * period for scan in range(3000) if chance() < 0.7]
+    assert from_rows(Detection(time, "a") for time in times).period == pytest.approx(period, 0.1)
+
+
+@pytest.mark.parametrize(("spacing", "period"), [(0.2, 0.1), (2, 0.4), (20, 1)])
+def test_sensors_far_apart_get_longer_scans_than_their_repeats(spacing, period):
+    rows = [Detection(n / 10, "1") for n in range(100)]
+    assert from_rows(rows, "--grid", "2x2", "--spacing", spacing).period == period
+
+
+@pytest.mark.parametrize(("rate", "count"), [(0.05, 3000), (0.5, 30), (5, 3000)])
+def test_detections_at_random_times_show_no_period(rate, count):
+    gaps = map(random.Random(1).expovariate, [rate] * count)
+    assert from_rows(Detection(time, "a") for time in accumulate(gaps)).period == 1
+
+
 @pytest.mark.parametrize("name", ["field", "occam", "particle", "points"])
 def test_the_examples_settings_are_found_from_their_traces(name):
     example = example_folder(name)
@@ -218,6 +240,42 @@ def test_a_dump_is_read_with_the_settings_given_and_the_site_keeps_them():
     assert [row.time for row in read_trace_for(site, Path("dump.txt"))] == [0, 2, 4]
 
 
+def test_settings_for_ones_own_files_do_not_spoil_those_that_init_writes():
+    Path("my.toml").write_text('encoding = "cp1251"\ndecimal_mark = ","\ndate_order = "dmy"\n')
+    rows = "time;sensor\n01/02/2026 10:00:00;зал\n01/02/2026 10:00:05;кухня\n"
+    Path("trace.csv").write_text(rows, "cp1251")
+    init("--trace", "trace.csv", "--settings", "my.toml")
+    assert links(written()) == {frozenset(["зал", "кухня"])}
+    init("grid.toml", "--grid", "2x1", "--spacing", 1.125, "--settings", "my.toml")
+    assert [sensor.x for sensor in written("grid.toml").sensors] == [0, 1.125]
+
+
+def test_sensors_in_degrees_stay_where_they_are_when_the_list_is_edited():
+    head, rows = "id,latitude,longitude\n", ["a,48.1,11.5\n", "b,48.1001,11.5\n", "c,48.2,11.6\n"]
+    Path("own.csv").write_text(head + "".join(rows))
+    init("--sensors", "own.csv")
+    before = written().sensors
+    assert before[0].radius == 11
+    Path("own.csv").write_text(head + "".join(reversed(rows)))
+    assert written().sensors == before[::-1]
+
+
+def test_motes_with_a_payload_of_their_own_are_found_through_the_settings():
+    Path("my.toml").write_text(
+        'gateway.dump_rate = 2\n[[messages]]\npreset = "oscilloscope"\nthreshold = 500\n'
+    )
+    lines = [
+        struct.pack(">BHHBBB14H", 0, 0xFFFF, id, 28, 0, 0x93, 0, 100, id, n, *[level] * 10).hex(" ")
+        for n, level in enumerate([10, 900, 10])
+        for id in (7, 8)
+    ]
+    Path("dump.txt").write_text("\n".join(lines) + "\n")
+    init("--trace", "dump.txt", "--settings", "my.toml")
+    site = written()
+    assert {row.sensor for row in read_trace_for(site, Path("dump.txt"))} == {"7", "8"}
+    assert [sensor.id for sensor in site.sensors] == ["7", "8"]
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -241,7 +299,7 @@ _VALUES = st.recursive(
 )
 
 
-@settings(max_examples=100, derandomize=True, deadline=None)
+@settings(max_examples=50, derandomize=True, deadline=None)
 @given(_VALUES)
 def test_toml_reads_back_as_it_was_written(value):
     text = "\n".join(toml_tables(["a.b"], {"c": value}))

@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from dataclasses import dataclass, field
+from unicodedata import normalize
 
 from motewatch.site import Site
 from motewatch.site.settings import MAX_TEXT_CHARACTERS
@@ -125,13 +126,14 @@ class States:
 
     def _identify(self, reading: Reading) -> str | None:
         known = self._is_level or self._sensors
-        spellings = reading.spellings if self._is_level else [reading.name]
-        name = next((spelling for spelling in spellings if spelling in known), None)
-        if name is None and reading.moves and 0 < len(reading.name) <= MAX_TEXT_CHARACTERS:
+        # An accent can be spelt in two ways, and a site's ids use this one.
+        own, *others = (normalize("NFC", text) for text in (reading.name, *reading.spellings))
+        name = next((text for text in (others if self._is_level else [own]) if text in known), None)
+        if name is None and reading.moves and 0 < len(own) <= MAX_TEXT_CHARACTERS:
             if self._is_level:
-                self._note_stranger(reading.name)
+                self._note_stranger(own)
             elif len(self._sensors) < MAX_NAMES:
-                name = reading.name
+                name = own
         if name is not None and name not in self._sensors:
             self._sensors[name] = _Sensor(self._is_level.get(name, True))
         return name

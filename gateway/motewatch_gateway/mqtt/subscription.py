@@ -188,7 +188,7 @@ class _Session:
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         self._begin()  # a broker may send messages ahead of its answer to the subscription
-        self._put(Message(message.topic, message.payload, message.retain))
+        self._put(Message(message.topic, bytes(message.payload), message.retain))
 
     def _on_disconnect(
         self, _client: Client, _data: Any, _flags: Any, reason: ReasonCode, _properties: Any

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from motewatch.tables import guard_text
 from motewatch_service.cli.init_guesses import INDOOR_P_FALSE, Draft
-from motewatch_service.cli.toml_text import are_tables, toml_pairs, toml_tables, toml_value
+from motewatch_service.cli.toml_writing import are_tables, toml_pairs, toml_tables, toml_value
 
 _COMMENT_COLUMN = 28
 _NO_SOURCE = ("[gateway]", '# sources = ["serial@/dev/ttyUSB0:telosb", "mqtt://localhost"]')
@@ -40,22 +40,28 @@ def site_text(draft: Draft, names: Names, settings: Mapping[str, Any]) -> str:
     return "\n\n".join(filter(None, map("\n".join, parts))) + "\n"
 
 
-def sensors_text(draft: Draft) -> str:
+def sensor_bytes(draft: Draft) -> bytes:
     """Positions that are not known get empty cells, to be filled in."""
     mixed = any(sensor.reporting != draft.reporting for sensor in draft.sensors)
     rows = [("id", "x", "y", "reporting"), *((s.id, s.x, s.y, s.reporting) for s in draft.sensors)]
     return _csv(row if mixed else row[:-1] for row in rows)
 
 
-def edges_text(draft: Draft) -> str:
+def edge_bytes(draft: Draft) -> bytes:
     return _csv([("from", "to", "basis"), *draft.edges])
 
 
-def _csv(rows: Iterable[Iterable[object]]) -> str:
+def _csv(rows: Iterable[Iterable[object]]) -> bytes:
     text = io.StringIO()
-    cells = ([guard_text(c) if isinstance(c, str) else c for c in row] for row in rows)
-    csv.writer(text, lineterminator="\n").writerows(cells)
-    return text.getvalue()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    # The byte-order mark tells spreadsheets, and a site with an `encoding`, that this is UTF-8.
+    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float) and len(str(value).partition(".")[2]) == 3:
+        return f"{value}0"  # 1.125 is over a thousand to a site with decimal commas
+    return guard_text(value) if isinstance(value, str) else value
 
 
 def _line(setting: str, comment: str) -> str:
@@ -73,7 +79,7 @@ def _top(draft: Draft, settings: Mapping[str, Any]) -> Iterator[str]:
     else:
         why = "or graph for rooms, corridor for beams, occam or particle"
     yield _line(f'tracker = "{draft.tracker}"', why)
-    found = "as found in the data" if draft.period else "about as often as a sensor repeats itself"
+    found = "guessed from the data" if draft.period else "about as often as a sensor repeats itself"
     yield _line(f"period = {draft.period or 1.0}", f"seconds in a scan, {found}")
     yield from toml_pairs(settings)
     if "timezone" not in settings:

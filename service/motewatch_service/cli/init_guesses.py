@@ -18,6 +18,7 @@ from motewatch_service.cli.init_survey import Survey
 INDOOR_P_FALSE = 0.002
 
 _DEFAULT_METRES = 5.0  # of a grid's spacing, and of a lone sensor's radius
+_PACE = 5.0  # metres a second: twice the top speed of a walker
 _GRID = re.compile(r"\s*([0-9]{1,7})\s*[x\N{MULTIPLICATION SIGN}*,]\s*([0-9]{1,7})\s*", re.I)
 
 
@@ -81,15 +82,21 @@ def draft_of(name: str, sensors: Sequence[Sensor], survey: Survey, likely: Repor
     period = survey.period() if usual == "pulse" else None
     draft = Draft(name, period=period, sensors=sensors, reporting=usual)
     if all(sensor.x is not None for sensor in sensors):
-        return replace(draft, radius=_radius(sensors))
+        return _placed(draft)
     site = Site(name=name, tracker="graph", period=period or 1.0, sensors=tuple(sensors))
     return replace(draft, tracker="graph", edges=first_edges(site, survey.detections))
 
 
-def _radius(sensors: Sequence[Sensor]) -> float | None:
-    """Each is taken to see as far as its neighbour, which leaves no gaps in a grid."""
-    if all(sensor.radius or sensor.polygon for sensor in sensors):
-        return None
+def _placed(draft: Draft) -> Draft:
+    """A sensor is taken to see as far as its neighbour, which leaves no gaps in a grid."""
+    spacing = _spacing(draft.sensors)
+    has_ranges = all(sensor.radius or sensor.polygon for sensor in draft.sensors)
+    # In scans much shorter than a walk between sensors, the tracker's window sees too little.
+    period = draft.period and max(draft.period, min(1.0, round(spacing / _PACE, 1)))
+    return replace(draft, radius=None if has_ranges else spacing, period=period)
+
+
+def _spacing(sensors: Sequence[Sensor]) -> float:
     places = np.unique(np.array([(sensor.x, sensor.y) for sensor in sensors]), axis=0)
     if len(places) < 2:
         return _DEFAULT_METRES

@@ -13,12 +13,12 @@ from typing import Any
 
 from motewatch.errors import InputError
 from motewatch.site import Sensor, Site
-from motewatch.site.sensor_files import read_sensor_file
+from motewatch.site.sensor_files import SensorList
 from motewatch.traces import read_trace
 from motewatch_gateway.mqtt.client import split_password
 from motewatch_gateway.recordings import read_recording
 from motewatch_gateway.sources.addresses import is_mqtt, sources_of
-from motewatch_service.cli.init_files import Names, edges_text, sensors_text, site_text
+from motewatch_service.cli.init_files import Names, edge_bytes, sensor_bytes, site_text
 from motewatch_service.cli.init_guesses import Draft, draft_of, grid_of, sensors_named, site_name
 from motewatch_service.cli.init_listening import listen_for
 from motewatch_service.cli.init_settings import read_settings
@@ -60,12 +60,12 @@ class InitJob:
             raise InputError(f"cannot be written: {error.strerror}", self.site_file) from None
 
     def _start_site(self) -> None:
-        given = self._given_sensors()
+        site, settings = self._site_so_far()
+        given = site.sensors
         address, password = split_password(self.source or "")
         names = self._names(address, password)
         # Nobody should walk for a minute only to be refused.
         self._check_free(self._expected_files(names, given))
-        site, settings = self._site_so_far(given)
         survey, trouble = self._survey(site)
         sensors = self._sensors(given, survey, trouble)
         draft = draft_of(site.name, sensors, survey, "level" if is_mqtt(address) else "pulse")
@@ -91,10 +91,22 @@ class InitJob:
         if math.isnan(self.seconds):
             raise InputError("--seconds must be a number")
 
-    def _given_sensors(self) -> Sequence[Sensor]:
+    def _site_so_far(self) -> tuple[Site, dict[str, Any]]:
+        """Return a site to read the data with, and the settings that the new one must repeat."""
+        stem, folder = self.site_file.stem, self.site_file.parent
+        name = site_name(folder.resolve().name if stem == "site" else stem)
+        site, settings = Site(name=name), dict[str, Any]()
+        if self.settings_file:
+            folder.mkdir(parents=True, exist_ok=True)
+            site, settings = read_settings(self.settings_file, folder)
+        sensors = [] if self.grid is None else grid_of(self.grid, self.spacing)
         if self.sensor_file:
-            return read_sensor_file(self.sensor_file)
-        return () if self.grid is None else grid_of(self.grid, self.spacing)
+            listed = SensorList({}, site.tracker, site)
+            listed.read(self.sensor_file)
+            sensors += listed.by_id.values()
+            if listed.origin:  # or it would move when the list is edited
+                settings.setdefault("origin", list(listed.origin))
+        return site.model_copy(update={"name": name, "sensors": tuple(sensors)}), settings
 
     def _beside(self, name: str) -> Path:
         return self.site_file.parent / name
@@ -133,15 +145,6 @@ class InitJob:
             check_outputs({"SITE": path}, filter(None, inputs))
             if os.path.lexists(path) and not self.force:
                 raise InputError("exists already; name another SITE, or give --force", path)
-
-    def _site_so_far(self, given: Sequence[Sensor]) -> tuple[Site, dict[str, Any]]:
-        stem, folder = self.site_file.stem, self.site_file.parent
-        name = site_name(folder.resolve().name if stem == "site" else stem)
-        if not self.settings_file:
-            return Site(name=name, sensors=tuple(given)), {}
-        folder.mkdir(parents=True, exist_ok=True)
-        site, settings = read_settings(self.settings_file, folder)
-        return site.model_copy(update={"name": name, "sensors": tuple(given)}), settings
 
     def _survey(self, site: Site) -> tuple[Survey, str]:
         survey = Survey()
@@ -183,11 +186,11 @@ class InitJob:
         self, draft: Draft, names: Names, password: bytes | None
     ) -> Iterator[tuple[str, bytes]]:
         if draft.sensors and not self.sensor_file:
-            yield names.sensors, sensors_text(draft).encode()
+            yield names.sensors, sensor_bytes(draft)
         elif self.sensor_file and not self._list_is_in_place():
             yield names.sensors, self.sensor_file.read_bytes()  # with all of its own columns
         if draft.edges:
-            yield names.edges, edges_text(draft).encode()
+            yield names.edges, edge_bytes(draft)
         if names.password and password:
             yield names.password, password + b"\n"
 
@@ -215,6 +218,8 @@ class InitJob:
             counts = Counter(edge.basis for edge in draft.edges)
             parts = ", ".join(f"{count:,} {_BASES[basis]}" for basis, count in counts.items())
             yield f"Edges: {parts}. Check {self._beside(names.edges)} against the floor plan."
+        if draft.tracker == "graph":
+            yield "If you know how many people there are, set `count`: tracks then start at once."
         command = ["motewatch", "run", _argument(self.site_file)]
         if self.trace_file:
             command += "--replay", _argument(self.trace_file), "--speed", "10"

@@ -1,8 +1,7 @@
 """What some rows show of the sensors that sent them."""
 
 import math
-import statistics
-from bisect import bisect_right
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -12,8 +11,8 @@ from motewatch.traces import Detection, Row
 MAX_SAMPLES = 50_000  # of detections, and of the gaps between a sensor's repeats
 
 _SHORTEST_PERIOD, _LONGEST_PERIOD = 0.01, 10.0
-_JITTER = 1.15  # the ratio of the longest gap to the shortest, among those of one rhythm
-_LEAST_GAPS, _LEAST_SHARE = 10, 0.2  # that must keep to a rhythm
+_LEAST_SHARE = 0.1  # of the gaps, that must keep to a rhythm
+_CLIMBING_STEPS = 30
 _LEAST_PULSES = 3
 
 
@@ -70,11 +69,12 @@ class Survey:
     def period(self) -> float | None:
         """Return the interval at which sensors repeat themselves, if they keep to one."""
         gaps = sorted(self._gaps)
-        ends = [bisect_right(gaps, gap * _JITTER) for gap in gaps]
-        start = max(range(len(gaps)), key=lambda at: ends[at] - at, default=None)
-        if start is None or ends[start] - start < max(_LEAST_GAPS, _LEAST_SHARE * len(gaps)):
+        peaks = [_peak_near(gaps, gap) for gap in gaps[:: 1 + len(gaps) // 20]]
+        least = max(_LEAST_SHARE * len(gaps), *(count / 3 for _, count in peaks), 1)
+        # Missed detections make further peaks, at multiples of the period.
+        usual = min((gap for gap, count in peaks if count >= least), default=None)
+        if usual is None:
             return None
-        usual = statistics.median(gaps[start : ends[start]])
         digits = 1 if math.isclose(usual, float(f"{usual:.1g}"), rel_tol=0.02) else 2
         return max(float(f"{usual:.{digits}g}"), _SHORTEST_PERIOD)
 
@@ -85,3 +85,18 @@ class Survey:
             if len(self._counts) <= MAX_SENSORS:  # one too many, for the caller to refuse
                 self._counts[id] = counts
         return counts
+
+
+def _peak_near(gaps: list[float], gap: float) -> tuple[float, int]:
+    """Climb from one of the sorted gaps to a peak. Its count is 0 if it does not stand out."""
+
+    def between(low: float, high: float) -> range:
+        return range(bisect_left(gaps, low * gap), bisect_left(gaps, high * gap))
+
+    for _ in range(_CLIMBING_STEPS):
+        near = between(0.5, 1.5)
+        gap = gaps[near[len(near) // 2]]
+    top = len(between(0.75, 1.25))
+    side = max(len(between(0.25, 0.75)), len(between(1.25, 1.75)))
+    beyond_chance = top - side >= 3 * math.sqrt(top + side)
+    return gap, top if beyond_chance and top >= 1.3 * side and gap * 1.25 < _LONGEST_PERIOD else 0
