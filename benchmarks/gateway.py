@@ -45,7 +45,13 @@ def measure_gateway(quick: bool) -> None:
     ours, theirs = zip(*(_decoding_rates(flood // 25) for _ in range(repeats)), strict=True)
     ratio = median(a / b for a, b in zip(ours, theirs, strict=True))
     wire = b"".join(_frames(flood))
-    rates, cpu_rates = zip(*(_flood(wire, flood) for _ in range(repeats)), strict=True)
+    with tempfile.TemporaryDirectory(prefix="motewatch-") as cache:
+        # An installed program has its bytecode. The floods leave it here for the last run.
+        environment = {k: v for k, v in os.environ.items() if not k.startswith("MOTEWATCH_")}
+        environment |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+        floods = [_flood(wire, flood, environment) for _ in range(repeats)]
+        megabytes = _steady_megabytes(steady_seconds, environment)
+    rates, cpu_rates = zip(*floods, strict=True)
     print_figures(
         f"The gateway, with stock messages from {_MOTES:,} motes",
         [
@@ -56,7 +62,7 @@ def measure_gateway(quick: bool) -> None:
             Figure("The same, a second of the gateway's CPU time", median(cpu_rates), decimals=0),
             Figure(
                 f"Resident memory after {steady_seconds} s of a full serial line, MB",
-                _steady_megabytes(steady_seconds),
+                megabytes,
                 GATEWAY_MEGABYTES,
                 1,
             ),
@@ -148,7 +154,7 @@ class _Rig:
 
 
 @contextmanager
-def _rig() -> Iterator[_Rig]:
+def _rig(environment: dict[str, str]) -> Iterator[_Rig]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="motewatch-")))
         embedded, stop = EmbeddedRedis(DataFolder(folder)), threading.Event()
@@ -167,7 +173,6 @@ def _rig() -> Iterator[_Rig]:
         (folder / "site.toml").write_text(_SITE)
         command = [sys.executable, "-m", "motewatch_service", "gateway", str(folder / "site.toml")]
         command += ["--source", f"serial@{os.ttyname(port)}:115200", "--redis", embedded.url]
-        environment = {k: v for k, v in os.environ.items() if not k.startswith("MOTEWATCH_")}
         gateway = subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL)
         stack.enter_context(gateway)
         stack.callback(gateway.terminate)
@@ -176,9 +181,9 @@ def _rig() -> Iterator[_Rig]:
         yield rig
 
 
-def _flood(wire: bytes, count: int) -> tuple[float, float]:
+def _flood(wire: bytes, count: int, environment: dict[str, str]) -> tuple[float, float]:
     """Return detections a second of the wall clock, and of the gateway's CPU time."""
-    with _rig() as rig:
+    with _rig(environment) as rig:
         started, used = time.time(), rig.cpu_seconds()
         rig.write(wire)
         rig.wait_for_frames(count)
@@ -186,9 +191,9 @@ def _flood(wire: bytes, count: int) -> tuple[float, float]:
         return count / (rig.time_of_last_row(count) - started), count / used
 
 
-def _steady_megabytes(seconds: int) -> float:
+def _steady_megabytes(seconds: int, environment: dict[str, str]) -> float:
     frames, step = _frames(seconds * _STEADY_RATE), 10
-    with _rig() as rig:
+    with _rig(environment) as rig:
         for at in range(0, len(frames), step):
             rig.write(b"".join(frames[at : at + step]))
             time.sleep(step / _STEADY_RATE)

@@ -14,14 +14,24 @@ from motewatch_gateway.tinyos.interpreter import Interpreter
 
 log = logging.getLogger(__name__)
 
+_FORMS = {
+    "capture": "a capture",
+    "text": "a TinyOS text dump",
+    "frames": "TinyOS serial frames",
+    "forwarder": "a SerialForwarder's stream",
+}
+
 
 def read_recording(path: Path, site: Site) -> Trace | None:
     """Return a file's detections, or None if it is no capture or dump. Raises `InputError`."""
-    if not (file := SavedFile(path, site)).sure:
+    if not (file := SavedFile(path, site)).form or not file.sure:
         return None
     check = _Pass(file, site)
     unused = [check]  # the trace's first pass is the one whose findings are told
     trace = Trace(path, lambda: (unused.pop() if unused else _Pass(file, site)).rows())
+    trace.understood = {"format": _FORMS[file.form]}
+    if check.paced:
+        trace.understood["times"] = f"{site.gateway.dump_rate:g} packets a second, by dump_rate"
     if not len(trace) and (findings := check.findings()):
         raise InputError("gives no detections: " + ". ".join(findings), path)
     for warning in check.warnings + [f"{path}: {finding}" for finding in check.findings()]:
@@ -37,6 +47,7 @@ class _Pass:
         self._hearings: dict[str, Hearing] = {}
         self._refused, self._first_refusal = 0, ""
         self.warnings: list[str] = []
+        self.paced = False
 
     def rows(self) -> Iterator[Row]:
         return self._capture_rows() if self._file.form == "capture" else self._dump_rows()
@@ -67,8 +78,10 @@ class _Pass:
                 continue
             if entry.time is not None:
                 time = entry.time
-            paced = count / rate if rate and time is None else time
-            heard, count = hearing.read("", [entry.packet], paced), count + 1
+            arrival = time
+            if rate and time is None:
+                arrival, self.paced = count / rate, True
+            heard, count = hearing.read("", [entry.packet], arrival), count + 1
             if heard.untimed:
                 raise InputError(
                     f"{self._file.path}, {self._file.place(entry)}: nothing says when this packet "
