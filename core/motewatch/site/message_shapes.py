@@ -39,7 +39,7 @@ _NEEDS = {
     "below": "threshold",
     "synchronised": "time",
 }
-_RIVALS = (("struct", "fields"), ("age", "time"), ("struct", "preset"), ("fields", "preset"))
+_RIVALS = (("struct", "fields"), ("struct", "preset"), ("fields", "preset"))
 _STOCK_KEYS = {"preset", "type", "multihop", "where", "header", "defines"}
 
 
@@ -125,6 +125,8 @@ def _with_preset(given: "Message", preset: Preset) -> "Message":
     for key, needed in _NEEDS.items():
         if key in chosen and getattr(table, needed) is None:
             raise KeyProblem(key, f"needs {needed} to be set too")
+    if table.age and table.time:
+        raise KeyProblem("age", "cannot be used together with time")
     if given.preset == "oscilloscope" and given.threshold is None:
         raise KeyProblem("preset", "oscilloscope needs a threshold, as its packets hold readings")
     return table
@@ -181,7 +183,7 @@ def _types(table: "Message", header: Header, body: Type) -> tuple[int, ...]:
     else:
         # The convention of TinyOS's own tools: AM_ and the struct's name in capitals.
         names = [f"AM_{name.upper()}" for name, (_, kind) in header.records.items() if kind is body]
-        names += [name.removesuffix("_T") for name in names]
+        names += [re.sub(r"(_?MSG)?(_T)?$", "", name) for name in names]
         with _blaming("header"):
             found = [value for name in names if (value := header.constant(name)) is not None]
         if not found:

@@ -1,7 +1,6 @@
 """The structs, typedefs and enums of a header. All else in it is passed over."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 
 from motewatch.errors import InputError
@@ -13,6 +12,7 @@ from motewatch.site.nesc.tokens import Cursor, Token
 _RECORDS = ("struct", "nx_struct", "union", "nx_union")
 _C_WORDS = ("unsigned", "signed", "char", "short", "int", "long")
 _MAX_DEPTH = 20
+_MAX_SIZEOFS = 200
 
 
 def _built_in_types() -> dict[str, Type]:
@@ -22,7 +22,8 @@ def _built_in_types() -> dict[str, Type]:
             types[f"{name}{bits}_t"] = plain
             types[f"nx_{name}{bits}_t"] = plain._replace(order="big", network=True)
             types[f"nxle_{name}{bits}_t"] = plain._replace(network=True)
-    for name, bits in (("bool", 8), ("am_id_t", 8), ("am_group_t", 8), ("am_addr_t", 16)):
+    for name in ("bool", "am_id_t", "am_group_t", "collection_id_t", "am_addr_t"):
+        bits = 16 if name == "am_addr_t" else 8
         types[name], types[f"nx_{name}"] = types[f"uint{bits}_t"], types[f"nx_uint{bits}_t"]
     # Motes copy an nx_float as it lies in memory.
     return types | {"nx_float": Scalar(32, "float", network=True), "result_t": Scalar(8)}
@@ -40,8 +41,10 @@ class Header:
         self._constants: dict[str, int | InputError] = {"TOSH_DATA_LENGTH": 28}
         self._types = _built_in_types()
         self._tags: dict[str, Type] = {}
+        self._last_struct: Type | None = None
+        self._early_typedefs: dict[Type | None, list[Token]] = {}  # by the error they stand for
         self._source = Preprocessor(defines)
-        self._depth = 0
+        self._depth = self._sizeofs = 0
         if path:
             self._source.add_file(path)
         self._cursor = Cursor(self._source.tokens)
@@ -62,26 +65,34 @@ class Header:
         if not known and [token.text for token in tokens] == [name]:
             return None
         self._cursor = Cursor(tokens)
-        return self._expression()
+        value = self._expression()
+        if self._cursor.next.text:
+            raise InputError(f"{name!r} is no whole number")
+        return value
 
     def _declaration(self) -> None:
         cursor = self._cursor
         start = cursor.at
-        with suppress(InputError):
+        try:
             if cursor.accept("typedef"):
                 self._typedef()
             elif cursor.next.text in (*_RECORDS, "enum"):
                 self._type()
+        except InputError:
+            pass  # whatever needs it will find that its name is not known
+        except RecursionError:
+            raise cursor.next.error("this is nested too deeply") from None
         cursor.at = max(cursor.at, start + 1)
 
     def _typedef(self) -> None:
         base = self._type()
-        is_record = self._tags.get("") is base
         while True:
             name, kind, _ = self._declarator(base)
             self._types[name.text] = kind
-            if isinstance(kind, Record) or (is_record and kind is base):
+            if isinstance(kind, Record) or kind is self._last_struct:
                 self.records[name.text] = name, kind
+            elif isinstance(kind, InputError):
+                self._early_typedefs.setdefault(kind, []).append(name)
             if not self._cursor.accept(","):
                 return
 
@@ -110,8 +121,10 @@ class Header:
         tag = cursor.take() if cursor.next.text.isidentifier() else keyword._replace(text="")
         packed |= self._decorations()
         if cursor.next.text != "{":
-            known = self._tags.get(tag.text) if tag.text else None
-            return known or tag.error(f"{keyword.text} {tag.quoted} is not declared before its use")
+            if not tag.text:
+                raise keyword.error(f"{keyword.text} needs a name or members")
+            missing = tag.error(f"{keyword.text} {tag.quoted} is not declared before its use")
+            return self._tags.setdefault(tag.text, missing)
         start = cursor.at
         kind: Type
         self._depth += 1
@@ -126,10 +139,15 @@ class Header:
             cursor.skip()
         finally:
             self._depth -= 1
-        self._tags[tag.text] = self._tags[""] = kind  # the empty tag is the struct read last
         if tag.text:
-            self.records[tag.text] = tag, kind
+            self._name_struct(tag, kind)
+        self._last_struct = kind
         return kind
+
+    def _name_struct(self, tag: Token, kind: Type) -> None:
+        for name in self._early_typedefs.pop(self._tags.get(tag.text), []):
+            self._types[name.text], self.records[name.text] = kind, (name, kind)
+        self._tags[tag.text], self.records[tag.text] = kind, (tag, kind)
 
     def _members(self, until: str) -> list[Member]:
         cursor = self._cursor
@@ -157,7 +175,13 @@ class Header:
         while cursor.accept("*"):
             kind = cursor.next.error("a message cannot hold a pointer")
         unnamed = cursor.next.text in (":", ";")
-        name = cursor.next._replace(text="") if unnamed else cursor.name()
+        if cursor.accept("("):  # Safe TinyOS writes `(COUNT(0) data)[0]`
+            cursor.expect("COUNT")
+            cursor.skip()
+            name = cursor.name()
+            cursor.expect(")")
+        else:
+            name = cursor.next._replace(text="") if unnamed else cursor.name()
         lengths = []
         while cursor.accept("["):
             lengths.append(0 if cursor.next.text == "]" else self._expression())
@@ -229,6 +253,9 @@ class Header:
             self._cursor.expect("(")
             kind = self._type()
             self._cursor.expect(")")
+            self._sizeofs += 1
+            if self._sizeofs > _MAX_SIZEOFS:
+                raise name.error(f"a header may use sizeof {_MAX_SIZEOFS} times")
             size = lay_out(kind, name).size
             if size != lay_out(kind, name, aligned=True).size:
                 raise name.error("this sizeof depends on the processor")

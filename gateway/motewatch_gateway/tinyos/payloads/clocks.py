@@ -8,6 +8,7 @@ _MAX_UNTIMED_GAP_SECONDS = 86_400.0
 _MAX_FIRST_SECONDS = 1e10
 _DRIFT = 1e-4  # how much slower than its rating a crystal may run
 _WINDOW_SECONDS, _WINDOW_PACKETS = 60.0, 4
+_MAX_LEAST_DELAY_SECONDS = 1.0  # of the quickest packet in a window, before the clock is blamed
 
 
 class DumpTime:
@@ -68,7 +69,8 @@ class Clock:
         self._least_delay = min(self._least_delay, arrival - self._time)
         self._packets += 1
         if self._packets >= _WINDOW_PACKETS and abs(arrival - self._window_start) > _WINDOW_SECONDS:
-            self._time += self._least_delay
+            if self._least_delay > _MAX_LEAST_DELAY_SECONDS:
+                self._time += self._least_delay
             self._least_delay, self._packets, self._window_start = math.inf, 0, arrival
 
 

@@ -76,7 +76,7 @@ class Mote:
         if not 0 <= ahead <= step and (resumed := self._resumed(position, modulus, step)):
             position, ahead = self.position + resumed, resumed
         if ahead < 0:
-            return self._behind(position, step)
+            return self._behind(position, modulus, step)
         gap = round(ahead / step) - 1
         # A long way round the wrap to just past 0 is likelier a restart than so many losses.
         to_start = ahead > max(modulus // 16, _NEAR * step) and 8 * (position % modulus) < ahead
@@ -103,12 +103,14 @@ class Mote:
         self.restarts -= 1
         return ahead
 
-    def _behind(self, position: int, step: int) -> Verdict:
+    def _behind(self, position: int, modulus: int, step: int) -> Verdict:
+        far = self.position - position > _NEAR * step
+        from_start = far and position % modulus <= _TRIAL * step
         back = self._missing_top - position
-        if 0 < back < _MISSING_WINDOW and self._missing >> back & 1:
+        if 0 < back < _MISSING_WINDOW and self._missing >> back & 1 and not from_start:
             self._missing ^= 1 << back
             self.lost -= 1
-        elif position >= self._first or self.position - position > _NEAR * step:
+        elif far or position >= self._first:
             return self._restart(position, self.boot)
         return Verdict.LATE
 
