@@ -1,34 +1,104 @@
 // The service's addresses. All are relative to the page, which may sit under a path prefix.
-import type { Problem, SiteDescription, SiteList } from "./messages";
+import { sentence } from "./format";
+import type { Problem, SiteDescription, SiteList, SiteSummary } from "./messages";
 
 const TIMEOUT_MS = 15_000;
+const MAX_PAGES = 50;
 
-/** The service answered, and said no. */
+/** Null and undefined are left out. */
+export type Parameters = Record<string, string | number | boolean | null | undefined>;
+
+/** The service answered, and said no. The message is fit to show. */
 export class Refusal extends Error {}
 
-async function get<Reply>(path: string): Promise<Reply> {
-  const response = await fetch(path, { signal: AbortSignal.timeout(TIMEOUT_MS) });
-  if (response.ok) return (await response.json()) as Reply;
+/** What went wrong and what to do about it, for any failure of a request. */
+export function explain(error: unknown): string {
+  if (error instanceof Refusal) return error.message;
+  return "The service did not answer. Check that it is running, then try again.";
+}
+
+function withParameters(path: string, parameters: Parameters): string {
+  const query = new URLSearchParams();
+  for (const [key, value] of Object.entries(parameters)) {
+    if (value !== null && value !== undefined) query.set(key, String(value));
+  }
+  return query.size > 0 ? `${path}?${query.toString()}` : path;
+}
+
+async function request<Reply>(address: string, options: RequestInit = {}): Promise<Reply> {
+  const response = await fetch(address, options);
+  if (response.ok) return (response.status === 204 ? null : await response.json()) as Reply;
   if (response.status >= 500) throw new Error(`status ${response.status}`);
+  if (response.status === 401) throw new Refusal("You are signed out. Reload the page to sign in.");
   const problem = (await response.json().catch(() => null)) as Problem | null;
-  throw new Refusal(problem?.detail ?? `The service answered with status ${response.status}.`);
+  const cause = problem?.detail ?? `the service answered with status ${response.status}`;
+  throw new Refusal(sentence(cause));
+}
+
+function get<Reply>(path: string, parameters: Parameters): Promise<Reply> {
+  return request(withParameters(path, parameters), { signal: AbortSignal.timeout(TIMEOUT_MS) });
 }
 
 function sitePath(site: string): string {
   return `api/v1/sites/${encodeURIComponent(site)}`;
 }
 
+export async function fetchSites(): Promise<SiteSummary[]> {
+  return (await get<SiteList>("api/v1/sites", { limit: 1000 })).items;
+}
+
 /** Describes the named site, or else the service's first. */
-export async function fetchSite(name: string | null): Promise<SiteDescription> {
-  name ??= (await get<SiteList>("api/v1/sites")).items[0]?.name ?? null;
+export async function fetchSite(name: string | null, run: string | null): Promise<SiteDescription> {
+  name ??= (await fetchSites())[0]?.name ?? null;
   if (name === null) throw new Refusal("The service has no site. Start it with a site file.");
-  return get<SiteDescription>(sitePath(name));
+  const site = await get<SiteDescription>(sitePath(name), { run });
+  return { ...site, run: run ?? site.run };
 }
 
 export function feedAddress(page: string, site: SiteDescription, after: string | null): string {
-  const address = new URL(`${sitePath(site.name)}/feed`, page);
+  const path = withParameters(`${sitePath(site.name)}/feed`, { run: site.run, after });
+  const address = new URL(path, page);
   address.protocol = address.protocol.replace("http", "ws");
-  address.searchParams.set("run", site.run);
-  if (after !== null) address.searchParams.set("after", after);
   return address.href;
+}
+
+/** The routes under one site. Reading adds the run; pass `run: null` for a route that has none. */
+export class SiteApi {
+  constructor(private readonly site: Pick<SiteSummary, "name" | "run">) {}
+
+  /** For links and pictures. */
+  address(route: string, parameters: Parameters = {}): string {
+    return withParameters(sitePath(this.site.name) + route, { run: this.site.run, ...parameters });
+  }
+
+  get<Reply>(route: string, parameters: Parameters = {}): Promise<Reply> {
+    return get(this.address(route, parameters), {});
+  }
+
+  /** The items of a list, from its first 50,000. */
+  async all<Item>(route: string, parameters: Parameters = {}): Promise<Item[]> {
+    const items: Item[] = [];
+    let cursor: string | null = null;
+    for (let pages = 0; pages === 0 || (cursor !== null && pages < MAX_PAGES); pages++) {
+      const query: Parameters = { limit: 1000, ...parameters, cursor };
+      const page = await this.get<{ items: Item[]; next: string | null }>(route, query);
+      items.push(...page.items);
+      cursor = page.next;
+    }
+    return items;
+  }
+
+  /** A file or form goes as it is, and anything else as JSON. The run is not added. */
+  send<Reply>(
+    method: "POST" | "PUT" | "PATCH" | "DELETE",
+    route: string,
+    content?: object,
+    parameters: Parameters = {},
+  ): Promise<Reply> {
+    const body =
+      content === undefined || content instanceof Blob || content instanceof FormData
+        ? content
+        : new Blob([JSON.stringify(content)], { type: "application/json" });
+    return request(this.address(route, { run: null, ...parameters }), { method, body });
+  }
 }

@@ -1,10 +1,10 @@
 // Whether the map can be believed. An outage is "no data", never "nobody there".
 import type { Link } from "./feed";
-import { ago, count, duration, sentence } from "./format";
+import { ago, count, duration, moment, sentence } from "./format";
 import type { RunStatus, Source } from "./messages";
 import type { Scene } from "./scene";
 
-export type Level = "good" | "neutral" | "warning" | "alarm";
+export type Level = "good" | "neutral" | "warning" | "alarm" | "history";
 
 export interface Condition {
   level: Level;
@@ -39,6 +39,21 @@ export function conditionOf(link: Link, scene: Scene | null, nowMs: number): Con
     return { level, label: "Replay ended", blind: false, notice, empty: "None open." };
   }
   return blindness(scene, status, nowMs) ?? sight(scene, status, nowMs);
+}
+
+/** A played-back scene. Trouble in the present is still told, since nobody is watching it. */
+export function historyCondition(scene: Scene, gap: string | null, live: Condition): Condition {
+  const when = scene.time === null ? "" : `The map shows ${moment(scene.time, new Date())}.`;
+  const trouble = live.level === "alarm" && `Right now: ${live.notice?.title ?? live.label}`;
+  const detail = [when, gap && sentence(gap), trouble].filter(Boolean).join(" ");
+  const empty = scene.time === null ? "Loading…" : "No targets at this moment.";
+  return {
+    level: "history",
+    label: "History",
+    blind: gap !== null,
+    notice: { title: "This is history, not live.", detail },
+    empty: gap === null ? empty : "Unknown: there is no data for this moment.",
+  };
 }
 
 /** The server's clock, carried on from its last status: the viewer's own may be wrong. */

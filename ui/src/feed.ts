@@ -27,6 +27,8 @@ export class Feed {
   private cursor: string | null = null;
   private heardMs = performance.now();
   private retryMs = FIRST_RETRY_MS;
+  private closed = false;
+  private hangUp: (() => void) | null = null;
 
   constructor(private readonly client: FeedClient) {}
 
@@ -34,6 +36,7 @@ export class Feed {
     try {
       // Asked each time, because a restarted service may have other sensors or another run.
       const site = await this.client.fetchSite();
+      if (this.closed) return;
       const description = JSON.stringify(site);
       if (description !== this.knownSite) {
         this.client.onSite(site);
@@ -46,8 +49,14 @@ export class Feed {
     }
   }
 
+  close(): void {
+    this.closed = true;
+    this.hangUp?.();
+  }
+
   private listen(socket: WebSocket): void {
     const abandon = () => {
+      this.hangUp = null;
       clearTimeout(watchdog);
       // Closing a dead link can take minutes, so the next attempt does not wait for it.
       socket.onclose = socket.onmessage = null;
@@ -55,7 +64,7 @@ export class Feed {
       this.retry(null);
     };
     let watchdog = setTimeout(abandon, SILENCE_MS);
-    socket.onclose = abandon;
+    socket.onclose = this.hangUp = abandon;
     socket.onmessage = (event: MessageEvent<string>) => {
       clearTimeout(watchdog);
       watchdog = setTimeout(abandon, SILENCE_MS);
@@ -69,6 +78,7 @@ export class Feed {
   }
 
   private retry(refusal: string | null): void {
+    if (this.closed) return;
     this.link =
       refusal === null
         ? { state: "lost", sinceMs: this.heardMs }

@@ -1,6 +1,7 @@
 // What is known of a site right now, put together from feed messages. No drawing, and no clock.
 import { Chart, type Place } from "./chart";
-import type { FeedMessage, Passage, RunStatus, SiteDescription, TrackChange } from "./messages";
+import type { FeedMessage, FeedSnapshot, Passage, RunStatus, SiteDescription } from "./messages";
+import type { Track as RecordedTrack, TrackChange, TruePoint } from "./messages";
 
 export const COLOUR_COUNT = 6;
 export const MAX_TRAIL_POINTS = 600;
@@ -9,6 +10,13 @@ const MAX_ENDED_TRACKS = 200;
 const TRAIL_SECONDS = { field: 120, graph: 15, corridor: 5 };
 const TRAIL_SCANS = { field: 30, graph: 8, corridor: 3 };
 const LINGER_SECONDS = 30;
+const TRUTH_SCANS = 30;
+
+/** One scan as the feed has it. A snapshot replaces all tracks; an update changes those it lists. */
+export type Frame = { type: "snapshot" | "update" } & Pick<
+  FeedSnapshot,
+  "time" | "tracks" | "fired" | "reports" | "degraded" | "truth"
+>;
 
 /** `lost`: confirmed, but not seen in the latest scan; a revision may yet bring it back. */
 export type Phase = "present" | "tentative" | "lost" | "ended";
@@ -34,6 +42,8 @@ export class Scene {
   fired: string[] = [];
   reports: [number, number][] = [];
   degraded = false;
+  /** The recent path of each simulated target. Null until the run has shown any. */
+  truth: Map<string, Place[]> | null = null;
   status: RunStatus | null = null;
   /** On the caller's clock: when the latest status came, and when a newer scan last did. */
   statusMs = 0;
@@ -57,7 +67,7 @@ export class Scene {
     return Math.max(TRAIL_SECONDS[kind], TRAIL_SCANS[kind] * this.site.period);
   }
 
-  apply(message: FeedMessage, nowMs: number): void {
+  apply(message: FeedMessage | Frame, nowMs: number): void {
     if ("status" in message) {
       this.status = message.status;
       this.statusMs = nowMs;
@@ -65,15 +75,24 @@ export class Scene {
     }
     // A later service may send kinds of message that this page does not know.
     if (message.type !== "snapshot" && message.type !== "update") return;
-    if (message.type === "snapshot") this.tracks.clear();
-    else
+    if (message.type === "snapshot") this.keepColoursOf(message.tracks);
+    if (message.type === "update" || (this.time !== null && message.time !== this.time)) {
       this.paceMs += 0.3 * (Math.min(nowMs - this.progressMs, 3 * this.paceMs + 50) - this.paceMs);
+    }
     if (message.time !== this.time || message.time === null) this.progressMs = nowMs;
     this.time = message.time;
     this.fired = message.fired;
     this.reports = message.reports;
     this.degraded = message.degraded;
     for (const change of message.tracks) this.change(change);
+    this.noteTruth(message.truth);
+    this.forgetEnded();
+  }
+
+  /** Adds a track that ended before the feed's snapshot, unless it is here already. */
+  recall(track: RecordedTrack, endedAt: number): void {
+    if (this.tracks.has(track.id)) return;
+    this.change(track, endedAt);
     this.forgetEnded();
   }
 
@@ -94,7 +113,27 @@ export class Scene {
     return track.state === "tentative" ? this.isCurrent(track) : track.points.length > 0;
   }
 
-  private change(change: TrackChange): void {
+  /** Forgets all but the colours of the tracks that go on. */
+  private keepColoursOf(changes: TrackChange[]): void {
+    const kept = changes.flatMap(({ id }) => this.tracks.get(id) ?? []);
+    this.tracks.clear();
+    for (const track of kept) this.tracks.set(track.id, { ...track, finalCount: 0 });
+  }
+
+  private noteTruth(points: TruePoint[]): void {
+    if (points.length === 0 && !this.truth) return;
+    const paths = new Map<string, Place[]>();
+    for (const point of points) {
+      const oldest = point.time - TRUTH_SCANS * this.site.period;
+      const known = paths.get(point.target) ?? this.truth?.get(point.target) ?? [];
+      const path = known.filter(({ time }) => oldest < time && time < point.time);
+      path.push(...this.chart.placesOf([{ ...point, vx: 0, vy: 0, sigma: 0 }], path.at(-1)));
+      paths.set(point.target, path);
+    }
+    this.truth = paths;
+  }
+
+  private change(change: Omit<TrackChange, "merged_into">, endedAt = this.time): void {
     const { id, state, confidence, passage } = change;
     if (state === "merged" || state === "withdrawn") {
       this.tracks.delete(id);
@@ -117,7 +156,7 @@ export class Scene {
       points: points.slice(cut),
       finalCount: Math.max(0, final.length - cut),
       colour: known?.colour ?? (state === "tentative" ? null : this.rarestColour()),
-      endedAt: state === "ended" ? this.time : null,
+      endedAt: state === "ended" ? endedAt : null,
     });
   }
 

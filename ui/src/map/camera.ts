@@ -1,10 +1,12 @@
 // The view of a site: plain metres, fitted to the whole site until the user moves it.
+import { shiftKeyOnly } from "ol/events/condition";
 import { containsXY, buffer, boundingExtent, extend, type Extent, getSize } from "ol/extent";
 import { defaults as defaultInteractions } from "ol/interaction/defaults";
-import type Layer from "ol/layer/Layer";
+import KeyboardPan from "ol/interaction/KeyboardPan";
 import OlMap from "ol/Map";
 import Projection from "ol/proj/Projection";
 import View from "ol/View";
+import type { Spot } from "../chart";
 
 const MOVE_MS = 200;
 const LEAST_SIDE_METRES = 4;
@@ -24,10 +26,20 @@ export class Camera {
   private margin = 0;
   private atHome = true;
   private fitting = false;
+  /** A view from the address, which waits until the map has a size. */
+  private wanted: { x: number; y: number; span: number } | null = null;
 
-  constructor(target: HTMLElement, layers: Layer[]) {
-    const interactions = defaultInteractions({ altShiftDragRotate: false, pinchRotate: false });
-    this.map = new OlMap({ target, layers, view: this.view, controls: [], interactions });
+  constructor(target: HTMLElement) {
+    const interactions = defaultInteractions({
+      altShiftDragRotate: false,
+      pinchRotate: false,
+      keyboard: false,
+    });
+    interactions.extend([
+      new KeyboardPan({ pixelDelta: 64 }),
+      new KeyboardPan({ pixelDelta: 4, duration: 0, condition: shiftKeyOnly }),
+    ]);
+    this.map = new OlMap({ target, view: this.view, controls: [], interactions });
     this.view.on(["change:center", "change:resolution"], () => {
       this.atHome &&= this.fitting;
     });
@@ -37,9 +49,7 @@ export class Camera {
   /** `margin` is further room around the bounds, in pixels. */
   setHome(bounds: Extent | null, margin: number): void {
     this.margin = margin;
-    const same = bounds !== null && bounds.join() === this.home?.join();
     this.home = bounds;
-    if (!same) this.goHome();
   }
 
   /** For a site that does not say where it is: grows the home view around what is seen. */
@@ -52,7 +62,42 @@ export class Camera {
     this.refit();
   }
 
+  get middle(): Spot {
+    const [x = 0, y = 0] = this.view.getCenter() ?? [];
+    return { x, y };
+  }
+
+  /** "x,y,span", where the span across the shorter side suits any screen. Null at home. */
+  describe(): string | null {
+    if (this.atHome) return null;
+    const span = (this.view.getResolution() ?? 1) * Math.min(...(this.map.getSize() ?? [1]));
+    const digits = Math.max(0, 3 - Math.floor(Math.log10(span || 1)));
+    return [this.middle.x, this.middle.y, span].map((value) => +value.toFixed(digits)).join();
+  }
+
+  restore(description: string | null): void {
+    const [x = NaN, y = NaN, span = NaN] = description?.split(",").map(Number) ?? [];
+    if (!(Math.hypot(x, y, span) < 1e9 && span > 0)) {
+      this.goHome();
+      return;
+    }
+    this.atHome = false;
+    this.wanted = { x, y, span };
+    this.refit();
+  }
+
+  /** Goes to a spot at once, unless the user is zooming. */
+  keepOn({ x, y }: Spot): void {
+    if (!this.view.getAnimating() && !this.view.getInteracting()) this.view.setCenter([x, y]);
+  }
+
+  /** Moves only if the spot is out of sight. */
+  reveal({ x, y }: Spot): void {
+    if (!containsXY(this.view.calculateExtent(this.map.getSize()), x, y)) this.centre(x, y);
+  }
+
   goHome(): void {
+    this.wanted = null;
     this.atHome = true;
     this.refit();
   }
@@ -67,7 +112,13 @@ export class Camera {
 
   private refit(): void {
     const size = this.map.getSize();
-    if (!this.atHome || !size?.every((side) => side > 60)) return;
+    if (!size?.every((side) => side > 60)) return;
+    if (this.wanted) {
+      this.view.setCenter([this.wanted.x, this.wanted.y]);
+      this.view.setResolution(this.wanted.span / Math.min(...size));
+      this.wanted = null;
+    }
+    if (!this.atHome) return;
     const home = this.home ?? UNKNOWN_SITE;
     const lacking = Math.max(0, LEAST_SIDE_METRES - Math.max(...getSize(home)));
     const margin = Math.min(this.margin, Math.min(...size) / 12);

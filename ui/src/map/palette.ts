@@ -13,6 +13,10 @@ export function readPalette() {
     ground: read("ground"),
     covered: read("covered"),
     muted,
+    text: read("text"),
+    accent: read("accent"),
+    /** Any other colour of the style sheets, by its name without the dashes. */
+    read,
     gridMinor: read("grid-minor"),
     gridMajor: read("grid-major"),
     sensor: read("sensor"),

@@ -66,10 +66,12 @@ export function nearestMark(marks: Iterable<Mark>, x: number, y: number, reach: 
 }
 
 function inView(surface: Surface, marks: Iterable<Mark>): Mark[] {
-  return [...marks].filter((mark) => intersects(mark.box, surface.extent));
+  const shown = [];
+  for (const mark of marks) if (intersects(mark.box, surface.extent)) shown.push(mark);
+  return shown;
 }
 
-function traceRegion(surface: Surface, mark: Mark): void {
+export function traceRegion(surface: Surface, mark: Mark): void {
   const { context } = surface;
   context.beginPath();
   if (mark.polygon) {
@@ -98,21 +100,26 @@ export function paintBounds(surface: Surface, palette: Palette, bounds: Extent):
   surface.context.fillRect(x, y, surface.x(right) - x, surface.y(bottom) - y);
 }
 
+export function paintRanges(surface: Surface, palette: Palette, layout: Layout): void {
+  // Outlines that overlap deeply are a mesh that says nothing, unless they are very faint.
+  const shown = inView(surface, layout.marks.values());
+  surface.context.strokeStyle = palette.range;
+  surface.context.globalAlpha = Math.min(1, (MAX_OUTLINED_OVERLAP / layout.overlap) ** 1.5);
+  for (const mark of shown.length <= MAX_DETAILED ? shown : []) {
+    traceRegion(surface, mark);
+    surface.context.stroke();
+  }
+}
+
 export function paintSensors(surface: Surface, palette: Palette, layout: Layout): void {
   const { context } = surface;
   const shown = inView(surface, layout.marks.values());
-  context.strokeStyle = palette.range;
   context.fillStyle = palette.sensor;
   if (shown.length > MAX_DETAILED) {
     for (const { x, y } of shown) {
       context.fillRect(surface.x(x) - 0.6, surface.y(y) - 0.6, 1.2, 1.2);
     }
     return;
-  }
-  // Outlines that overlap deeply are a mesh that says nothing.
-  for (const mark of layout.overlap <= MAX_OUTLINED_OVERLAP ? shown : []) {
-    traceRegion(surface, mark);
-    context.stroke();
   }
   context.beginPath();
   for (const { x, y } of shown) addCircle(context, surface.x(x), surface.y(y), 2);

@@ -1,138 +1,148 @@
-// The map: its layers, and when each is painted again.
+// The map: its camera, when its layers are painted again, and what the pointer is on.
 import { boundingExtent } from "ol/extent";
 import type MapBrowserEvent from "ol/MapBrowserEvent";
-import { find, setText } from "../dom";
+import type { App } from "../app";
+import type { Spot } from "../chart";
 import { place } from "../format";
-import type { Motion } from "../motion";
-import type { Scene } from "../scene";
+import { theme } from "../shell/theme";
+import { Signal } from "../signal";
 import { Camera } from "./camera";
-import { CanvasLayer } from "./canvas-layer";
-import { paintGrid, paintGridFigures } from "./grid";
-import { readPalette } from "./palette";
-import { type Activity, layoutOf, nearestMark } from "./sensors";
-import { paintActivity, paintBounds, paintCoverage, paintSensors } from "./sensors";
-import { paintMarkers, paintTrails } from "./tracks";
-import { paintBeams, paintCorridor, paintGraph } from "./ways";
+import { Layers } from "./layers";
+import { Picker } from "./picker";
+import { layoutOf, type Mark, nearestMark } from "./sensors";
 
-const LONGEST_FADE_MS = 400;
 const NAME_ROOM_PIXELS = 56;
 const POINTER_REACH_PIXELS = 12;
+const ADDRESS_DELAY_MS = 500;
+
+/** Where the pointer is, in map coordinates. */
+export interface Pointing extends Spot {
+  pixelsPerMetre: number;
+  sensor: Mark | null;
+}
 
 export class SiteMap {
-  private shown: { scene: Scene; motion: Motion } | null = null;
-  private layout = layoutOf([]);
-  private palette = readPalette();
-  private litMs = -Infinity;
+  readonly element = Object.assign(document.createElement("div"), {
+    id: "map",
+    tabIndex: 0,
+    role: "application",
+  });
+  readonly readout = Object.assign(document.createElement("p"), { id: "readout", hidden: true });
+  readonly camera = new Camera(this.element);
+  readonly layers: Layers;
+  readonly picker: Picker;
+  /** Before each frame in which markers move. */
+  readonly framed = new Signal();
+  /** Where each sensor is drawn. */
+  layout = layoutOf([]);
+  /** The time of the frame being painted, so that all layers and the camera agree. */
+  frameMs = 0;
+  private readonly clickers: { order: number; take: (at: Pointing) => boolean }[] = [];
+  private frame = 0;
+  /** The `camera` in the address that the map is known to match. */
+  private written: string | null = null;
+  private writing = 0;
 
-  private readonly ground = new CanvasLayer("ground", (surface) => {
-    const { site, chart } = this.shown?.scene ?? {};
-    if (site?.bounds && site.sensors.length === 0) paintBounds(surface, this.palette, site.bounds);
-    paintCoverage(surface, this.palette, this.layout.marks.values());
-    if (!chart?.schematic) paintGrid(surface, this.palette);
-    if (chart?.kind === "graph") paintGraph(surface, this.palette, chart);
-    else if (chart?.kind === "corridor") paintCorridor(surface, this.palette, chart);
-    else paintSensors(surface, this.palette, this.layout);
-    if (!chart?.schematic) paintGridFigures(surface, this.palette);
-  });
-  // Two layers take turns, and the browser fades between them without any painting.
-  private lit = this.activityLayer();
-  private dimming = this.activityLayer();
-  private readonly trails = new CanvasLayer("trails", (surface) => {
-    if (this.shown) paintTrails(surface, this.palette, this.shown.scene, this.shown.motion);
-  });
-  private readonly markers = new CanvasLayer("markers", (surface) => {
-    if (!this.shown) return;
-    const nowMs = performance.now();
-    paintMarkers(surface, this.palette, this.shown.scene, this.shown.motion, nowMs);
-    if (this.shown.motion.remaining(nowMs) > 0) queueMicrotask(() => this.markers.invalidate());
-  });
-  private readonly layers = [
-    this.ground,
-    this.lit.layer,
-    this.dimming.layer,
-    this.trails,
-    this.markers,
-  ];
-  private readonly camera = new Camera(
-    find("#map"),
-    this.layers.map(({ layer }) => layer),
-  );
+  constructor(private readonly app: App) {
+    const { map } = this.camera;
+    this.layers = new Layers(app, map);
+    this.picker = new Picker(app, this);
+    map.on("pointermove", (event) => {
+      if (!event.dragging) this.readOut(this.pointing(event));
+    });
+    map.on("click", (event) => this.click(this.pointing(event)));
+    map.on("moveend", () => {
+      clearTimeout(this.writing);
+      this.writing = setTimeout(() => this.writeCamera(), ADDRESS_DELAY_MS);
+    });
+    this.element.addEventListener("mouseleave", () => (this.readout.hidden = true));
+    theme.changed.listen(() => this.layers.invalidate());
+    app.opened.listen(() => this.showSite());
+    app.scanned.listen(() => this.showScan());
+    app.ticked.listen(() => this.layers.showChosen());
+    app.view.changed.listen(() => {
+      if (app.view.get("camera") !== this.written) this.readCamera();
+      this.animate();
+    });
+    app.keys.add(
+      { key: "+", does: "Zoom in", run: () => this.camera.zoom(1) },
+      { key: "-", does: "Zoom out", run: () => this.camera.zoom(-1) },
+      { key: "0", does: "Show the whole site", run: () => this.showWhole() },
+    );
+  }
 
-  constructor() {
-    find("#zoom-in").addEventListener("click", () => this.camera.zoom(1));
-    find("#zoom-out").addEventListener("click", () => this.camera.zoom(-1));
-    find("#fit").addEventListener("click", () => this.camera.goHome());
-    this.camera.map.on("pointermove", (event) => this.readOut(event));
-    this.camera.map.on("click", (event) => this.readOut(event));
-    find("#map").addEventListener("mouseleave", () => (find("#readout").hidden = true));
-    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
-      this.palette = readPalette();
-      this.repaint();
+  /** Clicks go to the highest `order` first, until one `take` returns true. */
+  onClick(order: number, take: (at: Pointing) => boolean): void {
+    this.clickers.push({ order, take });
+    this.clickers.sort((a, b) => b.order - a.order);
+  }
+
+  showWhole(): void {
+    this.app.view.set({ follow: null, camera: null }, "replace");
+    this.camera.goHome();
+  }
+
+  private showSite(): void {
+    const { scene } = this.app;
+    this.layout = layoutOf(scene?.site.sensors ?? [], scene?.chart);
+    this.layers.invalidate();
+    this.element.ariaLabel = `Map of the site, ${scene?.chart.schematic ? "not to scale" : "in metres"}`;
+    if (!scene) return;
+    const { kind, schematic, spots } = scene.chart;
+    const drawn = () => boundingExtent([...spots.values()].map(({ x, y }) => [x, y]));
+    const margin = kind === "field" ? 0 : NAME_ROOM_PIXELS;
+    this.camera.setHome(schematic ? drawn() : scene.site.bounds, margin);
+    this.readCamera();
+  }
+
+  private showScan(): void {
+    const { scene } = this.app;
+    if (scene && !scene.site.bounds) this.camera.include(scene.reports);
+    this.layers.invalidate("scan");
+    this.animate();
+  }
+
+  private animate(): void {
+    this.frame ||= requestAnimationFrame(() => {
+      this.frame = 0;
+      this.frameMs = performance.now();
+      this.framed.emit();
+      this.layers.invalidate("frame");
+      this.camera.map.renderSync();
+      if (this.app.stage?.motion.remaining(this.frameMs)) this.animate();
     });
   }
 
-  showSite(scene: Scene, motion: Motion): void {
-    this.shown = { scene, motion };
-    this.layout = layoutOf(scene.site.sensors, scene.chart);
-    this.lit.activity = this.dimming.activity = { fired: [], reports: [] };
-    const { kind, schematic, spots } = scene.chart;
-    const drawn = () => boundingExtent([...spots.values()].map(({ x, y }) => [x, y]));
-    this.camera.setHome(
-      schematic ? drawn() : scene.site.bounds,
-      kind === "field" ? 0 : NAME_ROOM_PIXELS,
-    );
-    find("#map").ariaLabel = `Map of the site, ${schematic ? "not to scale" : "in metres"}`;
-    find("#schematic").hidden = !schematic;
-    document.body.dataset.kind = kind;
-    this.repaint();
+  private readCamera(): void {
+    clearTimeout(this.writing);
+    this.written = this.app.view.get("camera");
+    this.camera.restore(this.written);
   }
 
-  /** Call after each scan. */
-  showScan(nowMs: number): void {
-    if (!this.shown) return;
-    const { fired, reports, site, paceMs } = this.shown.scene;
-    // Scans that come faster than the eye can follow stay on one layer, which would else flicker.
-    if (nowMs - this.litMs > 100) [this.lit, this.dimming] = [this.dimming, this.lit];
-    this.litMs = nowMs;
-    this.lit.activity = { fired: fired.flatMap((id) => this.layout.marks.get(id) ?? []), reports };
-    find("#map").style.setProperty("--fade", `${Math.min(LONGEST_FADE_MS, 0.6 * paceMs)}ms`);
-    this.lit.layer.canvas.style.opacity = "1";
-    this.dimming.layer.canvas.style.opacity = "0";
-    if (!site.bounds) this.camera.include(reports);
-    for (const layer of [this.lit.layer, this.trails, this.markers]) layer.invalidate();
+  private writeCamera(): void {
+    if (!this.app.run) return;
+    this.written = this.camera.describe();
+    this.app.view.set({ camera: this.written }, "replace");
   }
 
-  centreOn(id: string): void {
-    const last = this.shown?.scene.tracks.get(id)?.points.at(-1);
-    if (last) this.camera.centre(last.x, last.y);
+  private pointing({ coordinate: [x = 0, y = 0], map }: MapBrowserEvent): Pointing {
+    const pixelsPerMetre = 1 / (map.getView().getResolution() ?? 1);
+    const reach = POINTER_REACH_PIXELS / pixelsPerMetre;
+    return { x, y, pixelsPerMetre, sensor: nearestMark(this.layout.marks.values(), x, y, reach) };
   }
 
-  private activityLayer(): { activity: Activity; layer: CanvasLayer } {
-    const held: { activity: Activity; layer: CanvasLayer } = {
-      activity: { fired: [], reports: [] },
-      layer: new CanvasLayer("activity", (surface) => {
-        const chart = this.shown?.scene.chart;
-        const ids = () => held.activity.fired.map(({ id }) => id);
-        if (chart?.kind === "corridor") paintBeams(surface, chart, ids(), this.palette.glow, 5);
-        else paintActivity(surface, this.palette, held.activity, this.layout.overlap);
-      }),
-    };
-    return held;
+  private click(at: Pointing): void {
+    this.readOut(at);
+    if (this.picker.active) this.picker.take({ x: at.x, y: at.y });
+    else this.clickers.some(({ take }) => take(at));
   }
 
-  private repaint(): void {
-    for (const layer of this.layers) layer.invalidate();
-  }
-
-  private readOut({ coordinate: [x = 0, y = 0], dragging, map }: MapBrowserEvent): void {
-    if (dragging) return;
-    const resolution = map.getView().getResolution() ?? 1;
-    const sensor = nearestMark(this.layout.marks.values(), x, y, POINTER_REACH_PIXELS * resolution);
-    const digits = resolution < 0.05 ? 2 : 1;
-    const { x: atX, y: atY } = sensor ?? { x, y };
-    const where = this.shown?.scene.chart.schematic ? "" : place(atX, atY, digits);
-    const text = [sensor && `Sensor ${sensor.id}`, where].filter(Boolean).join(" at ");
-    setText("#readout", text);
-    find("#readout").hidden = !text;
+  private readOut(at: Pointing): void {
+    const { x, y } = at.sensor ?? at;
+    const digits = at.pixelsPerMetre > 20 ? 2 : 1;
+    const where = this.app.scene?.chart.schematic ? "" : place(x, y, digits);
+    const text = [at.sensor && `Sensor ${at.sensor.id}`, where].filter(Boolean).join(" at ");
+    this.readout.textContent = text;
+    this.readout.hidden = !text;
   }
 }

@@ -40,7 +40,7 @@ function traceArrow(surface: Surface, { from, to }: Way, size: number): void {
   surface.context.lineTo(x - size * Math.cos(angle + 0.55), y - size * Math.sin(angle + 0.55));
 }
 
-export function paintGraph(surface: Surface, palette: Palette, chart: Chart): void {
+export function paintEdges(surface: Surface, palette: Palette, chart: Chart): void {
   const { context } = surface;
   const room = spacing(surface, chart.ways);
   const box = ({ from, to }: Way) =>
@@ -61,6 +61,11 @@ export function paintGraph(surface: Surface, palette: Palette, chart: Chart): vo
     for (const way of ways) if (way.oneWay) traceArrow(surface, way, Math.min(10, room / 5));
     context.stroke();
   }
+}
+
+export function paintNodes(surface: Surface, palette: Palette, chart: Chart): void {
+  const { context } = surface;
+  const room = spacing(surface, chart.ways);
   const spots = inView(surface, chart);
   const radius = Math.min(4, room / 14);
   context.fillStyle = palette.sensor;
@@ -105,6 +110,9 @@ export function paintCorridor(surface: Surface, palette: Palette, chart: Chart):
     context.lineWidth = width;
     context.stroke();
   }
+}
+
+export function paintGates(surface: Surface, palette: Palette, chart: Chart): void {
   const [spots, room] = [inView(surface, chart), spacing(surface, chart.ways)];
   const ids = spots.map(([id]) => id);
   if (room >= 3) paintBeams(surface, chart, ids, palette.sensor, 1.5);

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import type { Passage, Point, SiteDescription } from "../messages";
 import { Motion, poseAt } from "../motion";
 import type { Scene } from "../scene";
-import { change, point, sceneOf, SITE, snapshot, update } from "./examples";
+import { change, point, sceneOf, sensor, SITE, snapshot, update } from "./examples";
 
 const CORNERS: [number, number][] = [
   [0, 0],
@@ -10,18 +10,12 @@ const CORNERS: [number, number][] = [
   [10, 30],
   [0, 30],
 ];
-const sensors = CORNERS.map(([x, y], n) => ({
-  id: "abcd".charAt(n),
-  x,
-  y,
-  radius: null,
-  polygon: null,
-}));
+const sensors = CORNERS.map(([x, y], n) => sensor({ id: "abcd".charAt(n), x, y }));
 const CORRIDOR: SiteDescription = { ...SITE, tracker: "corridor", period: 20, sensors };
 const GRAPH: SiteDescription = {
   ...SITE,
   tracker: "graph",
-  sensors: sensors.map((sensor) => ({ ...sensor, x: null, y: null })),
+  sensors: sensors.map((placed) => ({ ...placed, x: null, y: null })),
   edges: [
     ["a", "b", false],
     ["b", "c", true],

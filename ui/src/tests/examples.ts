@@ -11,7 +11,17 @@ export const SITE: M.SiteDescription = {
   sensors: [],
   edges: [],
   layout: null,
+  max_speed: 2.5,
+  timezone: "UTC",
+  origin: null,
+  tiles: null,
+  trackers: [],
 };
+
+export function sensor(fields: Partial<M.SensorDescription>): M.SensorDescription {
+  const place = { id: "a", x: 0, y: 0, radius: null, polygon: null };
+  return { ...place, p_detect: 0.8, p_false: 0.05, reporting: "pulse", ...fields };
+}
 
 export function source(fields: Partial<M.Source> = {}): M.Source {
   const counts = { frames: 9, bad_frames: 0, ignored_frames: 0, detections: 4, dropped: 0 };
@@ -36,7 +46,7 @@ export function change(points: M.Point[], fields: Partial<M.TrackChange> = {}): 
 }
 
 export function update(time: number, ...tracks: M.TrackChange[]): M.FeedUpdate {
-  const input = { fired: [], reports: [], degraded: false };
+  const input = { fired: [], reports: [], degraded: false, truth: [], events: [] };
   return { type: "update", run: "live", cursor: `${time}-0`, time, tracks, ...input };
 }
 

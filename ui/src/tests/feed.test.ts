@@ -82,3 +82,11 @@ test("a refusal is shown, and retried at a pace that neither floods nor gives up
   expect(client.fetchSite.mock.calls.length).toBeGreaterThan(19);
   expect(client.fetchSite.mock.calls.length).toBeLessThan(40);
 });
+
+test("a closed feed hangs up and stays closed", async () => {
+  const { feed } = await connected();
+  feed.close();
+  await vi.advanceTimersByTimeAsync(60_000);
+  expect(sockets).toHaveLength(1);
+  expect(sockets[0]?.close).toHaveBeenCalledOnce();
+});

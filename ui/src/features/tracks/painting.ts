@@ -1,10 +1,10 @@
 // Trails, which change with each scan, and the markers that glide along them in between.
-import { append, type Chart, distance } from "../chart";
-import { shorten, speed } from "../format";
-import { headingOf, type Motion, type Pose, RADIUS_95, stretchOf, type Trail } from "../motion";
-import type { Scene, Track } from "../scene";
-import { addCircle, font, type Surface, TURN } from "./canvas-layer";
-import type { Palette } from "./palette";
+import { append, type Chart, distance } from "../../chart";
+import { shorten, speed } from "../../format";
+import { headingOf, type Motion, type Pose, RADIUS_95, stretchOf, type Trail } from "../../motion";
+import type { Scene, Track } from "../../scene";
+import { addCircle, font, type Surface, TURN } from "../../map/canvas-layer";
+import type { Palette } from "../../map/palette";
 
 const REVISABLE = [5, 5];
 const TENTATIVE = [1, 5];
@@ -14,7 +14,8 @@ const LABEL_HEIGHT = 18;
 /** In a corridor, targets keep this far to their right, so that the two directions show apart. */
 const LANE_PIXELS = 8;
 
-interface Marker {
+/** A target as it was painted, in pixels. */
+export interface Marker {
   track: Track;
   pose: Pose;
   colour: string;
@@ -33,7 +34,7 @@ function laneOf({ chart }: Scene, { colour }: Track): number {
   return { field: 0, graph: 3 * ((colour ?? 0) % 3), corridor: LANE_PIXELS }[chart.kind];
 }
 
-function strokePath(surface: Surface, points: Trail, dash: number[], lane: number): void {
+export function strokePath(surface: Surface, points: Trail, dash: number[], lane: number): void {
   const { context } = surface;
   if (points.length < 2) return;
   context.setLineDash(dash);
@@ -95,7 +96,8 @@ export function paintMarkers(
   scene: Scene,
   motion: Motion,
   nowMs: number,
-): void {
+  selected: string | null,
+): Marker[] {
   const { context, width, height } = surface;
   const markers: Marker[] = [];
   for (const track of scene.tracks.values()) {
@@ -114,8 +116,20 @@ export function paintMarkers(
   const crowded = markers.length > CROWD;
   // In a corridor the doubt is only along the line, and a circle would spill over its walls.
   if (scene.chart.kind === "field") for (const marker of markers) paintSpread(surface, marker);
+  // The selected target comes first, so that its label always finds room.
+  markers.sort((a, b) => Number(b.track.id === selected) - Number(a.track.id === selected));
+  if (markers[0]?.track.id === selected) paintRing(context, palette, markers[0]);
   for (const marker of markers) paintShape(context, palette, marker, crowded ? 0.6 : 1);
   paintLabels(surface, palette, markers, crowded, scene.chart.kind);
+  return markers;
+}
+
+function paintRing(context: CanvasRenderingContext2D, palette: Palette, { x, y }: Marker): void {
+  context.beginPath();
+  addCircle(context, x, y, 16);
+  context.strokeStyle = palette.text;
+  context.lineWidth = 2;
+  context.stroke();
 }
 
 /** Stands the targets at one sensor in a ring, which each joins as it arrives. */
