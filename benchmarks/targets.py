@@ -72,3 +72,5 @@ SPEED_ERROR_PERCENT = Target(10)
 CORRIDOR_IDENTITY = {"calm": Target(0.89, 0.96), "faulty": Target(0.86, 0.94)}
 CROSSINGS_A_SECOND = Target(20_000, 200_000)
 TEN_DURATIONS_COST = Target(12)
+
+FEED_DELAY_MS = Target(50, 15)
