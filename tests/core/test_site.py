@@ -46,6 +46,47 @@ def test_files_from_a_european_spreadsheet_and_a_windows_editor(load):
     assert (sensor.p_detect, sensor.reporting) == (0.75, "level")
 
 
+def test_keys_and_choices_may_be_in_any_case(load):
+    shouted = SITE.replace("[sensors]", "[Sensors]").replace("radius", "RADIUS")
+    site = load(f'Tracker = "Occam"\ntimezone = "europe/berlin"\n{shouted}reporting = "LEVEL"\n')
+    assert site == load(
+        f'tracker = "occam"\ntimezone = "Europe/Berlin"\n{SITE}reporting = "level"\n'
+    )
+
+
+def test_the_encoding_holds_for_the_site_file_and_the_files_that_it_names(tmp_path):
+    site = 'encoding = "windows-1251"\n' + GRAPH.replace("yard", "двор").replace(
+        "edges.", "a\\\\e."
+    )
+    (tmp_path / "a").mkdir()
+    name = "кухня"
+    files = {
+        "site.toml": site,
+        "sensors.csv": f"id\n{name}\nb\n",
+        "a/e.csv": f"from,to\n{name},b\n",
+    }
+    for file, text in files.items():
+        (tmp_path / file).write_bytes(text.encode("cp1251"))
+    loaded = load_site(tmp_path / "site.toml")
+    assert (loaded.name, loaded.graph.edges) == ("двор", [Edge(name, "b")])
+
+
+@pytest.mark.parametrize(
+    "sensors",
+    [
+        "Sensor\n\nNode ID;Easting (cm);Northing (cm);Range\n1;0;0;NA\n2;500;250;\n",
+        "name,id,x_m,y_m\nporch,1,0,0\nshed,2,5,2.5\n",
+        "# mote id host x y\n\nmote\t1\tn/a\t0\t0\nmote 2 10.0.0.2 5 2.5 37.9 -122.3 # far\n",
+        'Layout\n"mote";"1";"n/a";"0";"0"\n"mote";"2";"n/a";"5";"2,5"\n',
+        "kind,id,x,y\nmote,1,0,0\nmote,2,5,2.5\n",
+        '[{"id": 1, "x": 0, "y": 0},\n {"id": "2", "x": 5, "y": 2.5, "radius": null}]',
+    ],
+)
+def test_sensor_and_edge_lists_in_other_forms_give_the_same_site(load, sensors):
+    clean = load(GRAPH, "id,x,y\n1,0,0\n2,5,2.5\n", "from,to,one_way\n1,2,1\n")
+    assert load(GRAPH, sensors, "Source\tTarget\tDirected\n1.0\t2.0\tTRUE\n") == clean
+
+
 def test_defaults_follow_the_tracker_and_the_inner_radius(load):
     assert load().sensors[0].p_false == 0.05
     assert load(tracker="occam").sensors[0].p_false == 0
@@ -108,6 +149,16 @@ def test_a_corridor_with_two_sensors_at_one_place_is_refused_at_the_second(load)
         (SITE + "[targets]\nmax_speed = nan\n", 7, "max_speed should be a finite number"),
         ("\nperiod = 0\n" + SITE, 2, "period should be greater than or equal to 0.01"),
         (SITE + "p_false = 0,1\n", 6, "is not valid TOML"),
+        (SITE + "p_false = 0,1\n", 6, "write numbers with a decimal point"),
+        (SITE.replace('"yard"', "\u201cyard\u201d"), 1, "use straight quotes"),
+        (SITE + "Radius = 3\n", 5, "'radius' is given twice"),
+        (SITE + "[Targets]\nMax_Speed = -1\n", 7, "max_speed should be greater"),
+        ('timezone = "berlin"\n' + SITE, 1, "did you mean 'Europe/Berlin'?"),
+        ('encoding = "rot13"\n' + SITE, 1, "encoding must be a code page"),
+        ("origin = [120, 30]\n" + SITE, 1, "origin must be [latitude, longitude]"),
+        pytest.param(SITE + "a = " + "[" * 33 + "]" * 33, 6, "nested more than 32", id="deep"),
+        pytest.param(SITE + "a." * 40_000 + "a = 1", 6, "nested more than 32", id="dotted"),
+        pytest.param(SITE + "hold = " + "1" * 5000, 6, "is not valid TOML", id="digits"),
         (SITE.replace("yard", "a/b"), 1, "name must be up to 64 letters"),
         (SITE.replace('name = "yard"', ""), None, "name is required"),
         ('name = "yard"\n', None, "needs either [sensors] or [reports]"),
@@ -143,6 +194,11 @@ def test_a_mistake_in_the_site_file_is_named_with_its_line(load, site, line, cau
         ("sensors", 'id,polygon\na,"POLYGON ((0 0, 2 2, 2 0, 0 2, 0 0))"\n', 2, "not a simple"),
         ("sensors", "id,hold\na,1\n", 2, "hold should be less than 1"),
         ("sensors", "id,fault\na,ok\n", 2, "fault should be 'dead' or 'stuck'"),
+        ("sensors", SENSORS + "Total,5,0\n", 4, "a row of totals"),
+        ("sensors", "id,x (px),y (px)\na,1,2\n", 2, "x is in 'px'"),
+        ("sensors", "a,0,0\nnode,5,0\nc,1,1\n", 2, "needs a header row"),
+        ("sensors", "id,X,Y\na,13.4,52.5\nb,13.401,52.5\n", 3, "name them longitude and lat"),
+        ("sensors", "# yard\nmote 1 n/a 0 0\nmote 2 n/a 5\n", 3, "'mote ID HOST X Y'"),
         ("edges", "from,to\na,b\na,c\n", 3, "the site has no sensor 'c'"),
         ("edges", "from,to,p\na,b,1.5\n", 2, "p must be from 0 to 1, not 1.5"),
         (
@@ -155,7 +211,7 @@ def test_a_mistake_in_the_site_file_is_named_with_its_line(load, site, line, cau
         ("edges", "from,to,p\na,b,0.2\nb,a,0.3\n", 3, "has another p on line 2"),
         ("sensors", "id,p_start\na,0.7\nb,0.7\nc,\n", 3, "p_start adds up to 1.4"),
         ("sensors", "id,p_start\na,0.2\nb,0.2\n", 3, "p_start adds up to 0.4"),
-        ("edges", "from,to,oneway\na,b,1\n", 1, "did you mean 'one_way'?"),
+        ("edges", "from,to,one_wy\na,b,1\n", 1, "did you mean 'one_way'?"),
         ("edges", "from,to,one_way\na,b,maybe\n", 2, "one_way must be 1 or 0"),
     ],
 )

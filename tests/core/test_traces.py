@@ -1,7 +1,6 @@
 """Reading, sorting and writing trace files."""
 
 import random
-import tempfile
 
 import pytest
 from hypothesis import example, given, settings
@@ -70,8 +69,8 @@ def test_times_are_seconds_or_iso_dates(text):
         ("time,x\n1,2\n", 1, "no 'y' column"),
         ("time,sensor,values\n1,a,0\n", 1, "did you mean 'value'"),
         ("time,sensor,arival\n1,a,2\n", 1, "did you mean 'arrival'"),
-        ("time,sensor\n1,a\n04/03/2024 10:00,a\n", 3, "time must be seconds or an ISO 8601"),
-        ("time,sensor\n1709546401000,a\n", 2, "time must be within"),
+        ("time,sensor\n1,a\n04/03/2024 10:00,a\n", 3, "may be 2024-03-04 or 2024-04-03"),
+        ("time,sensor\n170954640100,a\n", 2, "time must be within"),
         ("time,sensor\nnan,a\n", 2, "time must be"),
         ("time,sensor,arrival\n1,a,soon\n", 2, "arrival must be"),
         ("time,sensor,value\n1,a,2\n", 2, "value must be 1 or 0, not '2'"),
@@ -89,18 +88,29 @@ def test_a_bad_row_is_refused_before_any_is_handed_out(read, text, line, cause):
 
 
 @pytest.mark.parametrize("in_memory", [1, 7, 100, 101])
-def test_sorting_on_disk_is_a_stable_sort_that_cleans_up(tmp_path, monkeypatch, in_memory):
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+def test_sorting_on_disk_is_a_stable_sort(monkeypatch, in_memory):
+    monkeypatch.setattr("motewatch.traces.spool.BYTES_IN_MEMORY", 500)
     draw = random.Random(1).randrange
     rows = [
         Detection(draw(9) / 10, f"ü{n}", 0, draw(3) or None) if n % 5 else OutageMark(draw(3), True)
         for n in range(100)
     ]
-    ordered = sort_rows(rows, in_memory)
-    first = next(ordered)
-    assert any(tmp_path.iterdir()) == (in_memory <= len(rows))
-    assert repr([first, *ordered]) == repr(sorted(rows, key=delivery_time))
-    assert not any(tmp_path.iterdir())
+    assert repr(list(sort_rows(rows, in_memory))) == repr(sorted(rows, key=delivery_time))
+
+
+def test_a_trace_keeps_the_rows_that_were_checked_whatever_becomes_of_its_file(read, monkeypatch):
+    monkeypatch.setattr("motewatch.traces.spool.BYTES_IN_MEMORY", 40_000)
+    trace = read("time,sensor\n" + "".join(f"{n},s{n % 7}\n" for n in range(20_000)))
+    trace.path.write_text("rotated")
+    expected = [Detection(n, f"s{n % 7}") for n in range(20_000)]
+    assert list(zip(trace, trace, strict=True)) == list(zip(expected, expected, strict=True))
+
+
+def test_an_unusable_temporary_folder_is_named(read, monkeypatch, tmp_path):
+    monkeypatch.setattr("motewatch.traces.spool.BYTES_IN_MEMORY", 1)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "absent"))
+    with pytest.raises(InputError, match="set TMPDIR"):
+        read("time,sensor\n1,a\n")
 
 
 TIMES = st.floats(-1e11, 1e11)

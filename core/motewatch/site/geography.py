@@ -6,6 +6,7 @@ the orthographic projection. Lengths shrink by 3 in 100,000 at 50 km from the or
 
 import math
 import re
+import unicodedata
 from typing import NamedTuple
 
 MAX_METRES_FROM_ORIGIN = 500_000
@@ -79,7 +80,7 @@ def parse_degrees(text: str, hemispheres: str) -> float:
     plain = text[:60].replace(",", ".").replace("\N{MINUS SIGN}", "-").upper()
     limit = 90 if hemispheres == "NS" else 180
     try:
-        degrees = float(plain)
+        degrees = float(unicodedata.normalize("NFKC", plain))
     except ValueError:
         degrees = math.nan
         if found := _DEGREES.fullmatch(plain):

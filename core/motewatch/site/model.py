@@ -1,5 +1,6 @@
 """A site and its parts. Units are metres and seconds."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import Annotated, Literal, NamedTuple
@@ -148,6 +149,7 @@ class Site(FileSettings):
     @classmethod
     def _check_name(cls, name: str) -> str:
         # The name goes into addresses, file names and Redis keys.
+        name = unicodedata.normalize("NFC", name)
         if not (len(name) <= 64 and name[:1].isalnum() and name == name.strip()) or not all(
             c.isalnum() or c in " ._-" for c in name
         ):

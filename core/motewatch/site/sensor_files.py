@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from motewatch.errors import InputError
 from motewatch.site.edges import ROUNDING
 from motewatch.site.files import FileSettings
-from motewatch.site.geography import Origin, origin_near, parse_degrees, to_metres
+from motewatch.site.geography import origin_near, parse_degrees, to_metres
 from motewatch.site.model import MAX_SENSORS, Sensor
 from motewatch.site.problems import first_problem
 from motewatch.site.sensor_formats import sensors_in
@@ -123,14 +123,9 @@ class SensorList:
 
 def read_sensor_file(path: Path) -> tuple[Sensor, ...]:
     """Read a sensor file on its own, with no site's defaults."""
-    return read_sensors_and_origin(path)[0]
-
-
-def read_sensors_and_origin(path: Path) -> tuple[tuple[Sensor, ...], Origin | None]:
-    """As `read_sensor_file`, with the origin that sensors given in degrees are placed from."""
     sensors = SensorList({}, "mcmcda", FileSettings())
     sensors.read(path)
-    return tuple(sensors.by_id.values()), sensors.origin
+    return tuple(sensors.by_id.values())
 
 
 def _look_like_degrees(sensors: Iterable[Sensor]) -> bool:

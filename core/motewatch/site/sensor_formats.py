@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 from motewatch.errors import InputError
 from motewatch.site.model import SENSOR_KEYS
 from motewatch.tables import Header, Layout, Table, Text, names, plain_text
-from motewatch.tables.cells import MISSING, Memo, Numerals
+from motewatch.tables.cells import MISSING, Numerals
 from motewatch.tables.json_stream import JsonStream, Record, is_json
 from motewatch.tables.records import cell_of
+from motewatch.tables.table import MAX_TITLE_LINES, find_header
+from motewatch.tables.text import split_lines
 
 # A sensor's keys as the site file would give them, and `outline`: a polygon in degrees.
 Given = dict[str, Any]
@@ -28,7 +31,7 @@ LAYOUT = Layout(
     needs=[["id"]],
     text=(*_WORDS, *_VERBATIM),
 )
-_MOTE_LINE = re.compile(r"(?:^|\r)[ \t]*mote[ \t]+\d+[ \t]+\S", re.I | re.M)
+_NEST_LINE = re.compile(r'\s*"?(\w+)[ \t,;".]+\d+[ \t,;".]+[^ \t,;"]')
 _LONGITUDE_LATITUDE = re.compile(r"CRS84|\b4326\b")
 _TOTALS = ("total", "totals", "sum", "grand total")
 
@@ -37,8 +40,12 @@ def sensors_in(text: Text) -> Iterator[tuple[int, Given]]:
     """Yield each sensor with its line."""
     if is_json(text):
         return _in_json(text)
-    if _MOTE_LINE.search(text.head) and re.match(r"\s*(#[^\r\n]*+\s*+)*+\w+[ \t]+\d", text.head):
-        return _in_nest_layout(text)
+    lines = split_lines(text.head)[: MAX_TITLE_LINES + 1]
+    shaped = [(at, found[1]) for at, line in enumerate(lines) if (found := _NEST_LINE.match(line))]
+    if any(word.lower() == "mote" for _, word in shaped):
+        above = find_header(lines[: shaped[0][0]], LAYOUT)
+        if not (above and above[2].complete):
+            return _in_nest_layout(text, shaped[0][0] + 1)
     return _in_table(text)
 
 
@@ -79,25 +86,29 @@ def _in_table(text: Text) -> Iterator[tuple[int, Given]]:
             raise ValueError("is a row of totals, and no sensor; remove it")
 
 
-def _in_nest_layout(text: Text) -> Iterator[tuple[int, Given]]:
+def _in_nest_layout(text: Text, first_line: int) -> Iterator[tuple[int, Given]]:
+    """A latitude and longitude may follow x and y, which are used."""
     for number, line in enumerate(text.lines(), 1):
-        if not (words := line.partition("#")[0].split()):
+        words = re.split(r"[\s;]+", line.partition("#")[0].replace('"', "").strip(" \t;\r\n"))
+        words = [word for word in (words if words[1:] else words[0].split(",")) if word]
+        if number < first_line or not words or words[0].startswith("```"):
             continue
         if words[0].lower() != "mote" or len(words) not in (3, 5, 6, 7):
             cause = "must be like 'mote ID HOST X Y', as in a NEST layout file"
             raise InputError(cause, text.path, number)
-        yield number, {"id": words[1], **dict(zip("xy", words[3:5], strict=False))}
+        name, *place = (word.strip(",").replace(",", ".") for word in (words[1], *words[3:5]))
+        yield number, {"id": name.removesuffix(".0"), **dict(zip("xy", place, strict=False))}
 
 
 def _in_json(text: Text) -> Iterator[tuple[int, Given]]:
     stream, numerals = JsonStream(text), Numerals()
-    headers = Memo[tuple[str, ...], Header](lambda keys: Header(keys, LAYOUT))
+    headers = lru_cache(maxsize=16)(lambda keys: Header(keys, LAYOUT))
     for line, record in stream.records():
         _check_system(stream.around, text)
         try:
             is_feature = "geometry" in record
             members = _properties(record) if is_feature else record
-            header = headers[tuple(members)]
+            header = headers(tuple(members))
             _check(header)
             given = _given(header, list(map(cell_of, members.values())), numerals)
             if isinstance(members.get("polygon"), list):

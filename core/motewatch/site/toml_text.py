@@ -16,6 +16,7 @@ _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _LONG_KEY = re.compile(rf"(?:^|[\[{{,])(?:[ \t]*+{_KEY_PART}[ \t]*+\.){{{MAX_NESTING}}}", re.M)
 _HINTS = {
     r"[\u201c\u201d\u201e\u2018\u2019]": 'use straight quotes, like "this"',
+    r"[\xa0\u202f\u3000]": "replace the no-break space by a plain one",
     r"=\s*[+-]?\d+,\d+\s*(#|$)": "write numbers with a decimal point",
     r'"[^"]*\\': "write paths with /",
     r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in lower case",

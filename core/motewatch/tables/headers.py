@@ -15,6 +15,7 @@ _UNIT_ENDING = re.compile(
     r"(.+?)[\s_/-]+(m|mm|cm|km|ft|feet|met(?:re|er)s|s|secs?|seconds|ms|millis(?:econds)?|us|ns"
     r"|min|minutes|hours|days|utc|gmt|local|deg|degrees)"
 )
+_NUMBER = re.compile(r"-?\d++([.,]\d+)?")
 _MAX_HEADING_CHARACTERS = 100
 
 
@@ -31,7 +32,7 @@ class Layout:
     def __init__(
         self,
         synonyms: Mapping[str, str],
-        needs: Iterable[Iterable[str]] = (),
+        needs: Iterable[Iterable[str]],
         text: Iterable[str] = (),
     ) -> None:
         self.needs, self.text = [set(need) for need in needs], set(text)
@@ -72,7 +73,9 @@ class Header:
                 self.twice = name
             else:
                 self.spare.add(name)
-        self.complete = any(need <= ranks.keys() for need in layout.needs)
+        # One known word among numbers is a row of a file that has no header.
+        is_data = len(ranks) == 1 and any(map(_NUMBER.fullmatch, headings))
+        self.complete = not is_data and any(need <= ranks.keys() for need in layout.needs)
         # How much this looks like a header: a column's own name counts for more than another.
         self.score = sum(2 if rank else 3 for rank, _ in ranks.values())
 
@@ -97,6 +100,8 @@ class Header:
             if name not in self:
                 found = repr(", ".join(self.headings)[:200])[1:-1]
                 raise ValueError(f"the header has no {name!r} column (it has: {found})")
+        if not self.complete:
+            raise ValueError("is a row of data; the file needs a header row")
         return [self.columns.index(name) for name in names]
 
     def refuse_misspelt(self, *names: str) -> None:

@@ -13,7 +13,7 @@ Record = dict[str, Any]
 
 DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
-_START = re.compile(r'[\[\s]*\{\s*["}]|\s*\[[\[\],\s]*\Z|\s*\{\s*\Z')
+_START = re.compile(r'(?:\s*+(?:```|//).*+)*+[\[\s]*+\{\s*["}]|\s*\[[\[\],\s]*\Z|\s*\{\s*\Z')
 _SPACE = re.compile(r"[ \t\r\n]*")
 _LISTS = ("items", "detections", "features")
 _WRAPPER = re.compile(rf'"(?:{"|".join(_LISTS)})"\s*:\s*\[')
@@ -45,6 +45,8 @@ class JsonStream:
     def records(self) -> Iterator[tuple[int, Record]]:
         """Yield each record with the line on which it starts."""
         while mark := self._peek():
+            if mark not in "{[":
+                raise self._error("is not valid JSON: remove what stands around it, such as notes")
             yield from self._object() if mark == "{" else self._list(1)
 
     def _object(self) -> Iterator[tuple[int, Record]]:
@@ -74,6 +76,8 @@ class JsonStream:
                 yield self._line_here(), self._value()
             elif mark == "[":
                 yield from self._list(depth + 1)
+            elif mark == "]":
+                raise self._error("is not valid JSON: a comma follows the last item")
             else:
                 raise self._error("must hold objects, like {...}, in its lists")
 

@@ -13,7 +13,8 @@ from motewatch.traces.columns import LAYOUT
 
 HEADER = Header(["time", "sensor", "value"], LAYOUT)
 
-_LINE = re.compile(r"\s*\d{4}-\d\d-\d\d(?:\s+\d\d?:[\d:.]+\s+\S+\s+\S|,\d\d?:[\d:.]+,[^,]+,[^,])")
+_LINE = re.compile(r"\d{4}-\d\d-\d\d(?:\s+\d\d?:[\d:.]+\s+\S+\s+\S|,\d\d?:[\d:.]+,[^,]+,[^,])")
+_EVENT = re.compile(r"\s*\d{4}-|[^#]{0,20}\d{4}-\d\d-\d\d.*\b(ON|OFF)\b")  # and no title
 _BITS = {
     **dict.fromkeys(("ON", "OPEN", "PRESENT"), "1"),
     **dict.fromkeys(("OFF", "CLOSE", "CLOSED", "ABSENT"), "0"),
@@ -26,8 +27,8 @@ _READING, _UNKNOWN = "a number", ""
 def first_casas_line(text: Text) -> int | None:
     """Return the number of the line on which a CASAS log starts, if the file is one."""
     lines = split_lines(text.head)[: MAX_TITLE_LINES + 1]
-    at = next((at for at, line in enumerate(lines) if re.match(r"\s*\d{4}-", line)), None)
-    if at is None or not _LINE.match(lines[at]):
+    at = next((at for at, line in enumerate(lines) if _EVENT.match(line)), None)
+    if at is None or not _LINE.search(lines[at]):
         return None
     above = find_header(lines[:at], LAYOUT)
     return None if above and above[2].complete else at + 1
@@ -38,7 +39,7 @@ class CasasLog:
 
     def __init__(self, text: Text, first_line: int) -> None:
         self._text, self._first_line = text, first_line
-        self._commas = split_lines(text.head)[first_line - 1].lstrip()[10] == ","
+        self._commas = bool(re.search(r"-\d\d,\d", split_lines(text.head)[first_line - 1]))
         self._meanings = Memo(_meaning)
         self._first_unknown: tuple[str, int] | None = None
         self.left_out: Counter[str] = Counter()

@@ -6,7 +6,6 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from operator import attrgetter, itemgetter
-from statistics import median_low
 
 from motewatch.errors import InputError
 from motewatch.site.files import FileSettings
@@ -34,6 +33,7 @@ _PER_SECOND = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nano
 _SECONDS_IN = {"minutes": 60, "hours": 3600}
 _SAYS_NOTHING = re.compile(r"|local.*|iso.*|unix|epoch|.*(yy|hh).*")
 _COMPACT_DATE = re.compile(r"(19|20)\d{12}(\.\d+)?")
+_ZONE_ENDING = re.compile(r"[ZMT]$")  # also of AM, PM and the likes of CET
 _UNIX_TIMES = (9e8, 4.2e9)  # from 1998 to 2103
 _DAY_ZERO, _DAY_NUMBERS = datetime(1899, 12, 30), (36_526, 73_051)  # a spreadsheet's 2000 to 2100
 _HALF_A_DAY_SECONDS = 43_200
@@ -62,6 +62,14 @@ def parse_time(text: str) -> float:
 
 def _out_of_range(text: str) -> str:
     return f"must be within {MAX_TIME_SECONDS:g} seconds of zero, not {text[:40]!r}"
+
+
+def _iso(cells: Sequence[str]) -> list[datetime] | None:
+    with suppress(ValueError, IndexError):
+        # `fromisoformat` takes any character before the time, and so some plain numbers too.
+        if set(map(itemgetter(4, 10, 13), cells)) <= {("-", "T", ":"), ("-", " ", ":")}:
+            return list(map(datetime.fromisoformat, cells))
+    return None
 
 
 def time_column(header: Header) -> str:
@@ -105,7 +113,7 @@ class Times:
                 ) from None
         self._is_dated = name == "date" or header.is_called(name, "datetime", "dateandtime")
         self._clock = WallClock(zone, settings.repeated_hour)
-        self._unit_guessed = False
+        self._unit_guessed, self._last_cell = False, ""
         self._joins: bool | None = None
         self._days: set[str] = set()
         self._last_of_day: float | None = None
@@ -122,6 +130,9 @@ class Times:
         ):
             cause = f"date {cells[0][:40]!r} has no time of day, and there is no 'time' column"
             raise InputError(cause, line=block.lines[0])
+        if block.unended and block.header.columns[-1] == self._name:
+            self._refuse_cut(cells[0], block.lines[0])
+        self._last_cell = cells[-1]
         return self._seconds(cells, block.lines)
 
     def read_optional(self, block: Block) -> Sequence[float | None]:
@@ -137,6 +148,17 @@ class Times:
 
     def finish(self) -> None:
         self._clock.finish()
+
+    def _refuse_cut(self, cell: str, line: int) -> None:
+        """A date that has lost its end may still be a number, a day, or a time in another zone."""
+        last = self._last_cell
+        lost_zone = _ZONE_ENDING.search(last) and not _ZONE_ENDING.search(cell)
+        if (
+            ":" in last
+            and len(cell) < len(last)
+            and (lost_zone or cell.count(":") < last.count(":"))
+        ):
+            raise InputError(f"{self._name} {cell[:40]!r} is cut short", line=line)
 
     def _with_dates(self, block: Block) -> Sequence[str]:
         """Join a date to each time of day. Beside a whole date and time, it adds nothing."""
@@ -166,7 +188,9 @@ class Times:
             self._unit = self._unit or self._unit_of(numbers, cells, lines[0])
             if self._unit in _PER_SECOND and (seconds := self._scaled(numbers)):
                 return seconds
-        elif (seconds := self._iso_seconds(cells)) or ((alike := self._dates.alike(cells)) and (seconds := self._moment_seconds(alike))):
+        elif (moments := _iso(cells) or self._dates.alike(cells)) and (
+            seconds := self._moment_seconds(moments)
+        ):
             return seconds
         parsed: list[float | Moment | timedelta] = []
         try:
@@ -175,6 +199,8 @@ class Times:
             raise
         except ValueError as error:
             raise InputError(f"{self._name} {error}", line=lines[len(parsed)]) from None
+        # A spreadsheet turns the dates that it knows into day numbers, and leaves the others.
+        self._is_dated |= any(isinstance(each, Moment) for each in parsed)
         if not self._unit and (numbers := [each for each in parsed if isinstance(each, float)]):
             self._unit = self._unit_of(numbers, cells, lines[0])
         return list(map(self._one, parsed, cells, lines))
@@ -203,25 +229,18 @@ class Times:
             if self._is_dated:
                 return "days"
             # As seconds, these would be a crowd of rows within a moment, timed to the microsecond.
-            gaps = [b - a for a, b in pairwise(sorted(set(numbers)))]
-            if gaps and median_low(gaps) < 0.01 and any(round(n, 4) != n for n in numbers):
+            gaps = sorted(b - a for a, b in pairwise(sorted(set(numbers))))
+            if (
+                gaps
+                and gaps[(len(gaps) - 1) // 2] < 0.01
+                and any(round(n, 4) != n for n in numbers)
+            ):
                 raise InputError(
                     f"{self._name} {cells[0][:40]!r} may be seconds or a spreadsheet's day number; "
                     f"name the column '{self._name} (s)' or '{self._name} (days)'",
                     line=line,
                 )
         return "seconds"
-
-    def _iso_seconds(self, cells: Sequence[str]) -> list[float] | None:
-        try:
-            # Without dashes, `fromisoformat` would take some plain numbers for dates.
-            if set(map(itemgetter(4), cells)) != {"-"}:
-                return None
-            return self._moment_seconds(list(map(datetime.fromisoformat, cells)))
-        except InputError:
-            raise
-        except (ValueError, IndexError):
-            return None
 
     def _moment_seconds(self, moments: list[datetime]) -> list[float] | None:
         if all(map(attrgetter("tzinfo"), moments)):
@@ -230,7 +249,7 @@ class Times:
             seconds, form = self._clock.steady_seconds(moments) or [], self._local
         if not seconds or max(seconds) > MAX_TIME_SECONDS:
             return None
-        self.forms[form] = None
+        self.forms[form], self._is_dated = None, True
         return seconds
 
     @property
