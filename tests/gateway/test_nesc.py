@@ -1,6 +1,7 @@
 """Structs from header files, read as ctypes and tinyos3 read them."""
 
 import ctypes
+import pickle
 import random
 import struct
 from pathlib import Path
@@ -216,6 +217,14 @@ def test_a_typedef_may_come_first_and_the_type_is_found_without_its_suffix(tmp_p
 def test_a_macro_that_is_no_whole_number_is_not_cut_short(tmp_path):
     with pytest.raises(InputError, match="'KIND' is no whole number"):
         load(tmp_path, 'header = "door.h"\nfields = ""\ntype = "KIND"', "#define KIND 1.5")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_site_with_tables_can_be_compared_pickled_and_dumped(tmp_path):
+    load(tmp_path, 'header = "door.h"\nstruct = "door_msg"\nwhere = { state = [1, "SHUT"] }')
+    site = load_site(tmp_path / "site.toml")
+    assert pickle.loads(pickle.dumps(site)) == site == load_site(tmp_path / "site.toml")
+    assert '"where":{"state":[1,"SHUT"]}' in site.model_dump_json()
 
 
 def doubling(first, pattern, times=40):

@@ -131,6 +131,13 @@ def test_an_oscilloscope_that_jumps_ahead_has_lost_only_what_there_was_time_for(
     assert counts_of(reader) == {"1": (4, 2, 0, 0)}
 
 
+def test_late_packets_take_back_no_more_losses_than_were_counted():
+    reader = interpreter({"preset": "oscilloscope", "threshold": 500})
+    for arrival, count in [(0, 1), (5, 9), (5, 8), (5, 7)]:
+        reader.read("a", [scope(count, [0] * 10)], arrival)
+    assert counts_of(reader) == {"1": (4, 0, 0, 0)}
+
+
 def test_regular_samples_time_a_dump():
     reader = interpreter({"preset": "oscilloscope", "threshold": 500})
     rows = rows_of(reader, [scope(4, [0, 900], interval=1024), scope(7, [900, 0], 1, 1024)], None)

@@ -67,7 +67,7 @@ class Message(Settings):
     struct: _Name | None = None
     fields: Annotated[str, Field(max_length=20_000)] | None = None
     defines: Annotated[dict[str, int], BeforeValidator(_defines)] = Field(default={})
-    where: Annotated[dict[str, tuple[int | str, ...]], PlainValidator(_conditions)] = Field(
+    where: Annotated[dict[str, tuple[int | str, ...]], BeforeValidator(_conditions)] = Field(
         default={}
     )
 

@@ -29,6 +29,7 @@ class Mote:
         "_former",
         "_missing",
         "_missing_top",
+        "_returnable",
         "boot",
         "duplicates",
         "last_identity",
@@ -49,6 +50,7 @@ class Mote:
         self.last_identity = b""
         self._former: tuple[int, int, int] | None = None  # boot, first, position before a restart
         self._missing = self._missing_top = 0  # bit n: number `_missing_top - n` counted as lost
+        self._returnable = 0  # losses that late packets may yet take back
 
     def take_counts(self) -> MoteCounts:
         counts = MoteCounts(self.name, self.received, self.lost, self.duplicates, self.restarts)
@@ -84,6 +86,7 @@ class Mote:
             return self._restart(position, boot)
         if (lost := min(gap, most_lost)) > 0:
             self.lost += lost
+            self._returnable += lost
             self._note_missing(position, ahead)
         self.position = position
         return Verdict.NEW
@@ -109,7 +112,8 @@ class Mote:
         back = self._missing_top - position
         if 0 < back < _MISSING_WINDOW and self._missing >> back & 1 and not from_start:
             self._missing ^= 1 << back
-            self.lost -= 1
+            if self._returnable:
+                self.lost, self._returnable = self.lost - 1, self._returnable - 1
         elif far or position >= self._first:
             return self._restart(position, self.boot)
         return Verdict.LATE
