@@ -183,7 +183,13 @@ def test_a_broker_from_before_mqtt_5_is_spoken_to_in_its_own_version():
 
 
 @pytest.mark.parametrize(
-    "reply", [b"HTTP/1.1 400 Bad Request\r\n\r\n" * 9, b"\x20\x03\x00\x00\x7f", b"\x30\x01\x00"]
+    "reply",
+    [
+        b"HTTP/1.1 400 Bad Request\r\n\r\n" * 9,
+        b"\x20\x03\x00\x00\x7f",
+        b"\x30\x01\x00",
+        b"\x20\x09\0\0\x06" + b"\x21\0\1" * 2,
+    ],
 )
 def test_a_server_that_speaks_no_mqtt_is_an_outage_and_no_crash(reply):
     def talk(client):

@@ -15,7 +15,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.service import Command
-from support.station import Station, stock_packet
+from support.station import Server, Station, stock_frame, stock_packet
 from support.waiting import wait_for
 from typer.testing import CliRunner
 
@@ -315,3 +315,18 @@ def test_motes_are_found_by_their_heartbeats_and_detections(tmp_path):
     site = written()
     assert [(s.id, s.reporting) for s in site.sensors] == [("3", "pulse"), ("12", "pulse")]
     assert site.gateway.sources == (station.source,)
+
+
+@pytest.mark.parametrize("kind", ["network", "sf"])
+def test_motes_are_found_over_tcp(kind):
+    packet = stock_packet(9)
+    data = stock_frame(9) if kind == "network" else b"U " + bytes([len(packet)]) + packet
+    with (
+        Server() as server,
+        Command("init", "--source", f"{kind}@{server.place}") as command,
+        server.accept() as peer,
+    ):
+        peer.sendall(data)
+        command.wait_for_output("found '9'")
+        assert command.stop(signal.SIGINT) == 0
+    assert [sensor.id for sensor in written().sensors] == ["9"]

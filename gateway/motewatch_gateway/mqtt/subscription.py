@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import MQTTErrorCode, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
+from paho.mqtt.properties import MQTTException, Properties  # type: ignore[attr-defined]
 from paho.mqtt.reasoncodes import ReasonCode
 
 from motewatch.errors import InputError
@@ -23,7 +23,7 @@ _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.25, 2.0
 _POLL_SECONDS = 0.1
 _MAX_WAITING = 32  # beyond this, messages wait in the socket and at the broker
 # paho lets these through when a packet is malformed.
-_MALFORMED = (struct.error, ValueError, LookupError, AssertionError)
+_MALFORMED = (struct.error, ValueError, LookupError, AssertionError, MQTTException)
 
 
 class Subscribed(NamedTuple):

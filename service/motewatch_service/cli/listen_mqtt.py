@@ -8,7 +8,7 @@ from motewatch.site import Site
 from motewatch_gateway.mqtt.messages import MAX_PAYLOAD_BYTES, Message
 from motewatch_gateway.sources.mqtt import MqttSource
 from motewatch_gateway.stream import Batch
-from motewatch_gateway.tinyos.symptoms import printable
+from motewatch_gateway.tinyos.payloads.printf import printable
 from motewatch_service.cli.terminal import say
 
 _SHOWN_CHARACTERS = 300
