@@ -2,19 +2,18 @@
 
 import gzip
 import random
+import subprocess
+import sys
 import tempfile
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from datetime import datetime, timedelta
 from itertools import islice
-from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 from time import process_time
 from typing import NamedTuple
 
-from benchmarks.memory import megabytes
 from benchmarks.report import Figure, print_figures
 from benchmarks.targets import Target
 from motewatch import Site, read_trace
@@ -25,6 +24,15 @@ LONG_TO_SHORT_MEMORY_RATIO = Target(1.25)
 _RUNS, _SENSORS, _ROWS_A_TRACE_SECOND = 3, 144, 20
 _START = datetime(2024, 6, 13, 8)
 _SITE = Site(name="files", timezone="Europe/Berlin")
+# Not `benchmarks.memory`, whose imports take enough memory to hide what the reader takes.
+_PEAK_BYTES = """
+import collections, resource, sys, motewatch.traces
+collections.deque(motewatch.traces.read_trace(sys.argv[1]), maxlen=0)
+if sys.platform == "linux":  # where getrusage starts from the parent's peak
+    print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024)
+else:
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
 
 
 class _Form(NamedTuple):
@@ -103,25 +111,15 @@ def _write(folder: Path, form: _Form, rows: int) -> Path:
     return path
 
 
-def _read(path: Path) -> None:
-    deque(read_trace(path, _SITE), maxlen=0)
-
-
 def _seconds(path: Path) -> float:
-    """Both passes count: the check of the whole file, and the one that hands out its rows."""
+    """The check of the whole file counts, and then handing out each row."""
     runs = []
     for _ in range(_RUNS):
         started = process_time()
-        _read(path)
+        deque(read_trace(path, _SITE), maxlen=0)
         runs.append(process_time() - started)
     return median(runs)
 
 
 def _peak_in_fresh_process(path: Path) -> float:
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_peak, path).result()
-
-
-def _peak(path: Path) -> float:
-    _read(path)
-    return megabytes(peak=True)
+    return int(subprocess.check_output([sys.executable, "-c", _PEAK_BYTES, path])) / 1e6

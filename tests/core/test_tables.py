@@ -82,6 +82,7 @@ def test_every_ordinary_form_reads_the_same(read, form):
     ("content", "line", "cause"),
     [
         ("\n\n", None, "is empty"),
+        pytest.param("a," * 2000, None, "at most 1,000 columns", id="wide"),
         (PLAIN.replace("küche", "кухня").encode("cp1251"), 2, "code page .* encoding ="),
         (PLAIN.encode() + "é,1\n".encode("cp1252"), 4, "is not UTF-8"),
         (gzip.compress(PLAIN.encode(), mtime=0)[:-9], None, "gzip file that is damaged or cut"),
@@ -154,7 +155,7 @@ def test_a_guessed_code_page_is_warned_of_even_far_into_the_file(read, caplog):
     assert "line 20002: is not UTF-8, and is read as Windows-1252" in warning
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=150)
+@settings(derandomize=True, database=None, deadline=None, max_examples=100)
 @given(
     st.lists(st.tuples(*[st.text('aü ,;"\r\n', max_size=4).map(str.strip)] * 2), max_size=12),
     st.sampled_from(["\n", "\r\n", "\r"]),

@@ -148,6 +148,15 @@ def test_a_last_line_that_was_cut_costs_that_line_and_one_warning(read, caplog, 
     assert "the last line has no line end and is left out" in warning
 
 
+def test_a_short_last_line_is_whole_where_other_rows_are_short(read):
+    assert list(read("time,sensor,value,note\n1.5,7,1\n1.5,7,1,a\n2,küche,0"))[1:] == ROWS
+
+
+def test_a_part_of_the_time_in_a_column_of_its_own_is_pointed_out(read, caplog):
+    read("time,Time zone,sensor\n2024-03-14 10:00,America/Chicago,a\n")
+    assert "the column 'Time zone' is ignored" in caplog.text
+
+
 def test_a_column_that_may_be_the_value_is_pointed_out(read, caplog):
     read("time,sensor,pir\n1,a,1\n2,a,0\n")
     assert "if 'pir' holds the value, rename it" in caplog.text

@@ -120,6 +120,7 @@ def test_day_numbers_among_dates_are_dates(times):
         (["1710425106500", "1710425107"], {}, 3, "not in Unix milliseconds like the first"),
         (["1710425106", "1710425107500"], {}, 3, "must be within"),
         (["45365.586881", "45365.586892"], {}, 2, r"name the column 'time \(s\)' or"),
+        (["2024-03-14 1:00\tPM"], {"header": "time\tAM/PM"}, 1, "join the two columns"),
         (["1"], {"header": "time (ticks)"}, 1, "neither a unit"),
         (["2024-03-14"], {"header": "date"}, 2, "no time of day"),
         (["2024-03-14\t9", "2024-03-15\t8"], {"header": "date\ttime"}, 2, "beside several dates"),

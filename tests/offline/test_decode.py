@@ -14,7 +14,7 @@ def test_decode_prints_the_rows_and_says_apart_from_them_what_it_understood(tmp_
     trace = "Mote;State;Datum;Zeit;\x1b[2J\nküche;ON;02.01.1970;01:00:01,5;\nküche;O"
     Path(tmp_path, "log").write_bytes(trace.encode("cp850"))
     done = subprocess.run(
-        [MOTEWATCH, "decode", "site.toml", "log"], cwd=tmp_path, capture_output=True, check=True
+        [*MOTEWATCH, "decode", "site.toml", "log"], cwd=tmp_path, capture_output=True, check=True
     )
     assert done.stdout.decode().splitlines()[1:] == ["86401.5,küche,1,,,"]
     warning, *summary = done.stderr.decode().splitlines()

@@ -23,9 +23,10 @@ _Part = TypeVar("_Part")
 
 DEFAULT_SETTINGS = FileSettings()
 
+# Neither goes by the other's name, so that a truth and its tracks cannot be swapped unnoticed.
 _OTHER_NAMES = {
-    "target": "target_id person person_id object object_id resident subject track track_id id name",
-    "track": "track_id target target_id object object_id id name",
+    "target": "target_id person person_id object object_id resident subject id name",
+    "track": "track_id object object_id id name",
 }
 _LAYOUTS = {
     label: Layout(

@@ -88,6 +88,9 @@ class Header:
     def is_called(self, name: str, *spellings: str) -> bool:
         return name in self and _squeezed(self.heading(name).lower()) in spellings
 
+    def ignored_as(self, *spellings: str) -> str | None:
+        return next((h for h in self.ignored if _squeezed(h.lower()) in spellings), None)
+
     @property
     def ignored(self) -> list[str]:
         return [h for h, name in zip(self.headings, self.columns, strict=True) if h and not name]

@@ -30,6 +30,7 @@ DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars", " ": 
 
 _DELIMITER_HINT = re.compile(r'"?sep=([,\t;|])"?[,\t;]*\s*', re.I)  # a line that Excel reads
 _SPACES = " \t\x0b\x0c\x1c\x1d\x1e\x1f"
+_BLANK = ',\t;|" \r\n'
 _SAMPLE_LINES = 200
 _BLOCK_CELLS = 10_000
 
@@ -88,10 +89,13 @@ class Table:
         pieces = text.pieces()
         lines = split_lines("".join(piece.text for piece in islice(pieces, 2)))
         if (found := find_header(lines, layout)) is None:
+            if "".join(lines).strip(_BLANK) or next(pieces, None):
+                cause = f"does not start with a header row of at most {MAX_COLUMNS:,} columns"
+                raise InputError(cause, self.path)
             raise InputError("is empty; it needs a header row", self.path)
         self.line, self.delimiter, self.header = found
         self._pieces = chain([Piece(self.line + 1, "".join(lines[self.line :]))], pieces)
-        self._full = False  # the last row had a cell for every column
+        self._widths: set[bool] = set()  # of the rows so far: whether each had all its cells
         numeric = [bool(name) and name not in layout.text for name in self.header.columns]
         sample = (
             cell
@@ -133,7 +137,7 @@ class Table:
     def blocks(self) -> Iterator[Block]:
         for piece in self._pieces:
             if block := self._split(piece):
-                self._full = True
+                self._widths.add(True)
                 yield block
             else:
                 yield from self._parse(piece)
@@ -221,13 +225,13 @@ class Table:
         width = len(headings)
         if not any(cells) or (width > 1 and _is_note(cells, headings)):
             return []
-        if any(cells[width:]) or (len(cells) < width and self._full and self._may_be_cut(ended)):
+        if any(cells[width:]) or (len(cells) < width and self._may_be_cut(ended)):
             raise _Misfit(f"has {len(cells)} cells, but the header has {width}")
-        self._full = len(cells) >= width
+        self._widths.add(len(cells) >= width)
         return cells[:width] + [""] * (width - len(cells))
 
     def _may_be_cut(self, ended: bool) -> bool:
-        return not ended and self.text.is_log
+        return not ended and self.text.is_log and self._widths == {True}
 
 
 class _Misfit(Exception):
@@ -264,7 +268,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 def find_header(lines: Sequence[str], layout: Layout) -> tuple[int, str, Header] | None:
     """Return the number, the delimiter and the names of the line most like a header."""
     delimiters, best, best_rank = "".join(DELIMITERS), None, (False, False, -1)
-    filled = ((n, line) for n, line in enumerate(lines, 1) if line.strip(',\t;|" \r\n'))
+    filled = ((n, line) for n, line in enumerate(lines, 1) if line.strip(_BLANK))
     for number, line in islice(filled, MAX_TITLE_LINES + 1):
         if hint := _DELIMITER_HINT.fullmatch(line):
             delimiters = hint[1]

@@ -112,9 +112,8 @@ class Columns:
                     raise InputError("sensor is empty", line=block.lines[at])
         if "tag" in header and any(block.cells("tag")):
             tags = block.convert("tag", self._tags.__getitem__)
-        if "strength" in header and any(cells := block.cells("strength")):
-            plain = self._numerals.plain_numbers(cells)
-            strengths = plain or block.convert("strength", self._strength)
+        if "strength" in header and any(block.cells("strength")):
+            strengths = self._strengths(block)
         if "arrival" in header and any(block.cells("arrival")):
             arrivals = self._read_arrivals(block)
         return Batch(times, sensors, codes, arrivals, tags, strengths, xs, ys)
@@ -130,6 +129,11 @@ class Columns:
             except ValueError as error:
                 raise InputError(str(error), line=block.lines[0]) from None
         return self._arrivals.read_optional(block)
+
+    def _strengths(self, block: Block) -> Sequence[float | None]:
+        if plain := self._numerals.plain_numbers(block.cells("strength")):
+            return plain
+        return block.convert("strength", self._strength)
 
     def _strength(self, cell: str) -> float | None:
         return None if cell.lower() in MISSING else self._numerals.number(cell)

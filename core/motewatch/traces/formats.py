@@ -17,6 +17,8 @@ from motewatch.traces.columns import LAYOUT, Columns
 from motewatch.traces.home_assistant import Entities, is_history
 from motewatch.traces.times import file_dates
 
+_PARTS_OF_A_TIME = ("timezone", "tz", "utcoffset", "ms", "milliseconds", "microseconds")
+
 
 class _Source:
     """Any kind of trace as blocks of cells. Empty JSON has the header of a plain trace."""
@@ -64,6 +66,9 @@ class TraceFile:
             self._columns.finish()
         except InputError as error:
             raise InputError(error.cause, self._text.path, error.line) from None
+        apart = self._header.ignored_as(*_PARTS_OF_A_TIME)
+        if apart and self._columns.times.has_local_dates:
+            self._text.warn(f"the column {apart[:40]!r} is ignored; join it to the time to use it")
         if not any_rows and (left_out := self._left_out()):
             raise InputError(f"has no detections, only rows left out: {left_out}", self._text.path)
 

@@ -96,8 +96,10 @@ class Times:
     def __init__(
         self, name: str, header: Header, settings: FileSettings, numerals: Numerals, dates: Dates
     ) -> None:
-        """Raises `ValueError` for a heading whose unit is unknown."""
+        """Raises `ValueError` for a header from which the times cannot be told."""
         self._name, self._numerals, self._dates = name, numerals, dates
+        if half := header.ignored_as("ampm"):
+            raise ValueError(f"has {half[:40]!r} apart from its times; join the two columns")
         said, zone = header.units[name], settings.timezone
         self._unit = _UNITS.get(said)
         if header.is_called(name, "millis", "milliseconds"):
@@ -145,6 +147,10 @@ class Times:
             for at, seconds in zip(given, found, strict=True):
                 times[at] = seconds
         return times
+
+    @property
+    def has_local_dates(self) -> bool:
+        return self._local in self.forms
 
     def finish(self) -> None:
         self._clock.finish()
