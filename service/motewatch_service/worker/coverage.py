@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from motewatch.site import Site
 from motewatch.traces import OutageMark
 from motewatch_gateway.stream import Batch
-from motewatch_service.streams.results import Outage
+from motewatch_service.streams.results import UNAVAILABLE, Outage
 from motewatch_service.streams.sightings import (
     MIN_GAP_SECONDS,
     Sighting,
@@ -77,7 +77,7 @@ class Coverage:
                     self._end_unavailable(row.sensor, row.time)
                 elif row.sensor not in state.unavailable:
                     state.unavailable[row.sensor] = self._new(
-                        batch.source, row.time, "the sensor is unavailable", [row.sensor]
+                        batch.source, row.time, UNAVAILABLE, [row.sensor]
                     )
             elif (outage := state.unavailable.get(row.sensor)) and row.time > outage.start:
                 self._revive(row.sensor, row.time)

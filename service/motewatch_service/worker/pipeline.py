@@ -1,5 +1,6 @@
 """From stream entries to results. The same entries and seed give the same results."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -8,18 +9,23 @@ from pydantic import TypeAdapter
 from motewatch.site import Site
 from motewatch.traces import Detection, Row
 from motewatch.tracking import Tracker, Update
+from motewatch.tracking.interface import Learner
+from motewatch.tracking.updates import Learned
 from motewatch_gateway.stream import Batch
 from motewatch_service.streams.ledger import Checkpoint
 from motewatch_service.streams.results import Result, Scan
 from motewatch_service.worker.coverage import Coverage, CoverageState
 
 MAX_SHOWN_REPORTS = 5000
+# What the tracker has learned is published this often, for so many sensors in turn.
+_LEARNED_SCANS, _LEARNED_SENSORS = 15, 1000
 
 
 @dataclass
 class _Memory:
     generation: int
     clock: float | None = None
+    scans: int = 0
     coverage: CoverageState = field(default_factory=CoverageState)
     fired: set[str] = field(default_factory=set)  # since the last scan
     held: set[str] = field(default_factory=set)  # level sensors that are on
@@ -63,9 +69,21 @@ class Pipeline:
             scans[-1] = self._with_activity(scans[-1])
         if finished := self._finite and batch.last:
             scans += (Scan(self._named(update)) for update in self._tracker.finish())
+        learned = self._learned(len(scans), finished) if scans else []
         return self.nothing(position)._replace(
-            scans=scans, marks=marks, outages=outages, finished=finished
+            scans=scans, marks=marks, outages=outages, finished=finished, learned=learned
         )
+
+    def _learned(self, new_scans: int, finished: bool) -> list[Learned]:
+        before = self._memory.scans // _LEARNED_SCANS
+        self._memory.scans += new_scans
+        turn = self._memory.scans // _LEARNED_SCANS
+        if not isinstance(self._tracker, Learner) or not (finished or turn > before):
+            return []
+        parts = math.ceil(len(self._site.sensors) / _LEARNED_SENSORS) or 1
+        first = turn % parts * _LEARNED_SENSORS
+        part = slice(None) if finished else slice(first, first + _LEARNED_SENSORS)
+        return self._tracker.learned(part)
 
     def _remember(self, memory: _Memory) -> None:
         self._memory, self._coverage = memory, Coverage(self._site, memory.coverage)
