@@ -85,8 +85,8 @@ class _Pass:
             if heard.untimed:
                 raise InputError(
                     f"{self._file.path}, {self._file.place(entry)}: nothing says when this packet "
-                    "came; set dump_rate (packets a second) under [gateway], or name the "
-                    "payload's clock as time under [[messages]]"
+                    "came; set dump_rate (packets a second) under [gateway], or give the "
+                    "payload a clock under [[messages]], with time, or sequence and interval"
                 )
             yield from heard.rows
 

@@ -148,3 +148,10 @@ def test_printf_reaches_the_log_unable_to_steer_a_terminal(station, caplog):
     station.receive(frame(b"\x45" + t2_packet(100, b"up \x1b[2J\n".ljust(28, b"\0"))), 101)
     assert "up " in caplog.text
     assert "\x1b" not in caplog.text
+
+
+def test_a_printf_line_with_no_end_is_logged_though_no_packet_follows(station, caplog):
+    caplog.set_level("INFO")
+    station.receive(frame(b"\x45" + t2_packet(100, b"x" * 28)), 101)
+    station.due(130)
+    assert "x" * 28 in caplog.text

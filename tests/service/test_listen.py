@@ -56,9 +56,12 @@ def test_a_gateways_capture_decodes_to_what_it_put_in_the_stream(tmp_path, site,
 def test_a_dump_is_printed_with_its_refusals_apart(tmp_path):
     (dump := tmp_path / "dump").write_text(
         "00 FF FF 00 07 02 22 06 01 02 \nPRINTF: \x1b[2Jhi\n00 FF FF 00 07 02 22 06 01 \n"
+        "00 FF FF 00 07 02 22 64 6F 6B \n"
     )
     done = motewatch("listen", dump)
-    assert (done.returncode, done.stdout) == (0, "dest 65535 src 7 group 34 type 6 [01 02]\n")
+    assert done.returncode == 0
+    assert done.stdout.splitlines()[:-1] == ["dest 65535 src 7 group 34 type 6 [01 02]"]
+    assert "ok\n" in done.stderr
     assert "line 3: refused: short payload" in done.stderr
     assert "printf: \\x1b[2Jhi" in done.stderr
 

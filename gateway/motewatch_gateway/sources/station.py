@@ -11,7 +11,8 @@ from motewatch_gateway.stream import Batch, Link
 from motewatch_gateway.tinyos.decoders import Received, Wire, decoder_for
 from motewatch_gateway.tinyos.hearing import Hearing
 from motewatch_gateway.tinyos.interpreter import Interpreter
-from motewatch_gateway.tinyos.symptoms import WireSymptoms, printable
+from motewatch_gateway.tinyos.packets import PacketFields
+from motewatch_gateway.tinyos.symptoms import WireSymptoms
 
 log = logging.getLogger(__name__)
 
@@ -77,17 +78,20 @@ class Station:
             self._last_frame = self._quiet_since = now
             self._change("up", now)
         if received.packets:
-            heard = self.hearing.read(self.name, received.packets, now)
-            self._rows += heard.rows
-            self._identities += heard.identities
-            self._alive.update(heard.alive)
-            self._packets += len(received.packets)
-            self._detections += len(heard.rows)
-            self._heartbeats += heard.heartbeats
-            self._duplicates += heard.duplicates
-            for line in heard.text:
-                self._tell(logging.INFO, f"{self.name} printf: {printable(line)}")
+            self._hear(received.packets, now)
         return received
+
+    def _hear(self, packets: list[PacketFields], now: float) -> None:
+        heard = self.hearing.read(self.name, packets, now)
+        self._rows += heard.rows
+        self._identities += heard.identities
+        self._alive.update(heard.alive)
+        self._packets += len(packets)
+        self._detections += len(heard.rows)
+        self._heartbeats += heard.heartbeats
+        self._duplicates += heard.duplicates
+        for line in heard.text:
+            self._tell(logging.INFO, f"{self.name} printf: {line}")
 
     def due(self, now: float) -> Batch | None:
         """Return the batch to write now, if there is one."""
@@ -116,6 +120,7 @@ class Station:
         if self._has_fallen_silent(now):
             self._change("silent", self._quiet_since, "its heartbeats have stopped")
         self._reported_at = now
+        self._hear([], now)  # lets out a printf line that has waited too long for its end
         link = self._link._replace(
             last_frame=self._last_frame,
             frames=self.decoder.frames,

@@ -8,7 +8,6 @@ from operator import itemgetter
 from motewatch.site import Site
 from motewatch_gateway.tinyos.interpreter import Heard, Interpreter
 from motewatch_gateway.tinyos.packets import PacketFields
-from motewatch_gateway.tinyos.symptoms import printable
 
 _MAX_KEPT, _MAX_NAMED = 1000, 10
 _SENSOR = itemgetter(1)
@@ -47,7 +46,7 @@ class Hearing:
             f"AM type {kind} (0x{kind:02x}) with {length} bytes ({count:,} so far)"
             for (kind, length), count in self._unmatched.most_common(_MAX_NAMED)
         )
-        names = map(printable, sorted(self._missing, key=lambda name: (len(name), name)))
+        names = sorted(self._missing, key=lambda name: (len(name), name))
         return {
             **_finding(
                 f"group is set to {self._group}, which keeps out the packets of group ",

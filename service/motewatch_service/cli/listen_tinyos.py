@@ -13,6 +13,7 @@ from pydantic_core import to_json
 from motewatch.errors import InputError
 from motewatch.site import Site
 from motewatch.site.timezones import zone_named
+from motewatch.traces import MAX_TIME_SECONDS
 from motewatch_gateway.saved_files import SavedFile
 from motewatch_gateway.sources.base_stations import BaseStations
 from motewatch_gateway.tinyos.decoders import Received
@@ -98,15 +99,22 @@ def listen_file(path: Path, as_json: bool, site: Site) -> None:
         Hearing(site, interpreter),
         _Printer(interpreter, as_json, zone_named(site.timezone)),
     )
+    stations = set()
     for entry in file.entries(say):
-        lines = [entry.text] if entry.text else []
+        _say_printf([entry.text] if entry.text else [])
         if entry.packet:
             printer.packet(entry.packet, entry.time)
-            lines = hearing.read(entry.station, [entry.packet], entry.time or 0.0).text
+            stations.add(entry.station)
+            _say_printf(hearing.read(entry.station, [entry.packet], entry.time or 0.0).text)
         elif entry.refusal:
             printer.refusal(f"{path}, {file.place(entry)}", entry.refusal)
-        for line in lines:
-            say(f"printf: {printable(line)}")
+    for station in sorted(stations):  # for lines that never got their end
+        _say_printf(hearing.read(station, [], MAX_TIME_SECONDS).text)
     sys.stdout.flush()
     for line in *hearing.findings().values(), printer.summary():
         say(line)
+
+
+def _say_printf(lines: list[str]) -> None:
+    for line in lines:
+        say(f"printf: {printable(line)}")
