@@ -87,9 +87,10 @@ def test_a_bad_row_is_refused_before_any_is_handed_out(read, text, line, cause):
     assert caught.value.line == line
 
 
-@pytest.mark.parametrize("in_memory", [1, 7, 100, 101])
+@pytest.mark.parametrize("in_memory", [1, 7, 30, 100, 101])
 def test_sorting_on_disk_is_a_stable_sort(monkeypatch, in_memory):
     monkeypatch.setattr("motewatch.traces.spool.BYTES_IN_MEMORY", 500)
+    monkeypatch.setattr("motewatch.traces.sorting._STEP_ROWS", 3)
     draw = random.Random(1).randrange
     rows = [
         Detection(draw(9) / 10, f"ü{n}", 0, draw(3) or None) if n % 5 else OutageMark(draw(3), True)

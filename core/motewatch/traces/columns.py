@@ -30,6 +30,7 @@ LAYOUT = Layout(
     text=("sensor", "tag", "date"),
 )
 
+_BITS = bytes.maketrans(b"01", b"\0\1")
 _WORDS = {
     word.replace("_", " "): code
     for code, words in {
@@ -100,7 +101,9 @@ class Columns:
         header, count = block.header, len(block.lines)
         times, codes = self.times.read(block), b"\1" * count
         if "value" in header:
-            codes = bytes(block.convert("value", self._codes.__getitem__))
+            codes = _plain_bits(block.cells("value")) or bytes(
+                block.convert("value", self._codes.__getitem__)
+            )
         arrivals = tags = strengths = xs = ys = None
         if self.positions:
             sensors = [""] * count
@@ -147,6 +150,14 @@ class Columns:
         if self._origin is None or not self._in_degrees:
             return block.lengths("x", self._numerals), block.lengths("y", self._numerals)
         return _projected(block, self._origin)
+
+
+def _plain_bits(cells: Sequence[str]) -> bytes | None:
+    joined = ",".join(cells).encode(errors="replace")
+    digits = joined[::2]
+    if len(joined) == 2 * len(cells) - 1 and not digits.translate(None, b"01"):
+        return digits.translate(_BITS)
+    return None
 
 
 def select(block: Block, wanted: Sequence[object]) -> Block:

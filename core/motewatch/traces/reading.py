@@ -16,7 +16,7 @@ from motewatch.traces.rows import Row, delivery_time
 from motewatch.traces.sorting import sort_rows
 from motewatch.traces.spool import Spool
 
-_BATCH_ROWS = 2000
+_BATCH_ROWS = 512
 
 
 class Trace:
@@ -72,6 +72,18 @@ def read_trace(path: str | PathLike[str], site: Site | None = None) -> Trace:
     file, settings = Path(path), site or FileSettings()
     sensors = site.sensors if site else ()
     ids = frozenset(sensor.id for sensor in sensors)
+    with open_file(file, settings.conventions(ids), is_log=True) as text:
+        source = TraceFile(text, settings, ids)
+        if source.holds_states:
+            states = chain.from_iterable(map(Batch.rows, source.batches()))
+            trace = _of_rows(file, changes(sort_rows(states), sensors))
+        else:
+            trace = _of_batches(file, source.batches(), source.positions)
+        trace.understood = source.understood()
+    return trace
+
+
+def _of_batches(path: Path, batches: Iterator[Batch], positions: bool) -> Trace:
     spool = Spool()
 
     def keep(batch: Batch) -> list[float]:
@@ -81,13 +93,15 @@ def read_trace(path: str | PathLike[str], site: Site | None = None) -> Trace:
     def kept() -> Iterator[Row]:
         return chain.from_iterable(Batch.unpacked(spool[at]).rows() for at in range(len(spool)))
 
-    with open_file(file, settings.conventions(ids), is_log=True) as text:
-        source = TraceFile(text, settings, ids)
-        if source.holds_states:
-            states = chain.from_iterable(map(Batch.rows, source.batches()))
-            place = spool.add_rows(changes(sort_rows(states), sensors))
-            trace = Trace(file, lambda: spool.rows(place))
-        else:
-            trace = Trace(file, kept, source.positions, delivery_times=map(keep, source.batches()))
-        trace.understood = source.understood()
-    return trace
+    return Trace(path, kept, positions, delivery_times=map(keep, batches))
+
+
+def _of_rows(path: Path, rows: Iterator[Row]) -> Trace:
+    spool = Spool()
+
+    def keep() -> Iterator[list[float]]:
+        while some := list(islice(rows, _BATCH_ROWS)):
+            spool.add_rows(some)
+            yield list(map(delivery_time, some))
+
+    return Trace(path, lambda: spool.rows(range(len(spool))), delivery_times=keep())

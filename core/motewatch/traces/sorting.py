@@ -1,25 +1,50 @@
 """Put rows in order of delivery, on disk when there are many."""
 
-import heapq
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from motewatch.traces.rows import Row, delivery_time
 from motewatch.traces.spool import Spool
 
 ROWS_IN_MEMORY = 100_000
 
+_STEP_ROWS = 128  # of each sorted run, in one step of the merge
+
 
 def sort_rows(rows: Iterable[Row], in_memory: int = ROWS_IN_MEMORY) -> Iterator[Row]:
     """Yield rows in order of delivery. Rows delivered at one instant keep their order."""
-    rows = iter(rows)
+    return chain.from_iterable(_sorted_parts(iter(rows), in_memory))
+
+
+def _sorted_parts(rows: Iterator[Row], in_memory: int) -> Iterator[list[Row]]:
     run = sorted(islice(rows, in_memory), key=delivery_time)
     if len(run) < in_memory:
-        yield from run
+        yield run
         return
     spool, places = Spool(), []
     while run:
         places.append(spool.add_rows(run))
         run.clear()
         run = sorted(islice(rows, in_memory), key=delivery_time)
-    yield from heapq.merge(*map(spool.rows, places), key=delivery_time)
+    yield from _merged([spool.rows(place) for place in places])
+
+
+def _merged(runs: list[Iterator[Row]]) -> Iterator[list[Row]]:
+    """Merge many rows a step, with `sorted`, which is much faster than a heap in Python."""
+    heads: list[list[Row]] = [[] for _ in runs]
+    while True:
+        for head, run in zip(heads, runs, strict=True):
+            head.extend(islice(run, _STEP_ROWS - len(head)))
+        # No row still unread comes before the earliest of the heads' last rows.
+        if not (ends := [(delivery_time(head[-1]), at) for at, head in enumerate(heads) if head]):
+            return
+        bound, bounding_run = min(ends)
+        part: list[Row] = []
+        for at, head in enumerate(heads):
+            if head and delivery_time(head[0]) <= bound:
+                cut = bisect_right if at <= bounding_run else bisect_left
+                count = cut(head, bound, key=delivery_time)
+                part += head[:count]
+                del head[:count]
+        yield sorted(part, key=delivery_time)
