@@ -11,6 +11,14 @@ def chromium():
 
 
 @pytest.fixture
+def phone(chromium):
+    size = {"width": 360, "height": 640}
+    tab = MapPage(chromium, viewport=size, color_scheme="dark", has_touch=True)
+    yield tab
+    tab.page.context.close()
+
+
+@pytest.fixture
 def tab(chromium):
     tab = MapPage(chromium)
     yield tab

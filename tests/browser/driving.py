@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 from playwright.sync_api import Browser, expect, sync_playwright
@@ -15,6 +15,11 @@ from support.programs import require_program
 expect.set_options(timeout=60_000)
 
 CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome")
+_AXE = Path(__file__).parents[2] / "ui" / "node_modules" / "axe-core" / "axe.min.js"
+_FINDINGS = """async () => (await axe.run({ resultTypes: ["violations"] })).violations
+    .filter(({ impact }) => impact === "serious" || impact === "critical")
+    .flatMap(({ id, nodes }) => nodes.map(n => `${id} at ${n.target}: ${n.failureSummary}`))
+"""
 _PAINTED_PIXELS = """(canvases, leastAlpha) => canvases.flatMap(canvas => {
     const { width, height } = canvas, box = canvas.getBoundingClientRect();
     if (canvas.style.opacity === "0" || !width) return [];
@@ -65,6 +70,30 @@ class MapPage:
         hosts = {urlsplit(url).netloc for url in self.addresses}
         assert hosts == {urlsplit(self.page.url).netloc}, hosts
 
+    def assert_accessible(self) -> None:
+        """Fail on any serious or critical finding of axe in the page as it is now."""
+        assert _AXE.exists(), "axe-core is not installed; run `make map`"
+        if not self.page.evaluate("'axe' in window"):
+            self.page.evaluate(_AXE.read_text())
+        findings = self.page.evaluate(_FINDINGS)
+        assert not findings, "\n".join(findings)
+
+    def open_tab(self, label: str) -> None:
+        self.page.get_by_role("tab", name=label).click()
+
+    def press(self, label: str) -> None:
+        self.page.get_by_role("button", name=label, exact=True).click()
+
+    def switch_layer(self, label: str) -> None:
+        self.press("Layers")
+        self.page.get_by_role("checkbox", name=label, exact=True).click()
+        self.page.keyboard.press("Escape")
+
+    @property
+    def view(self) -> dict[str, str]:
+        """What the address says is being looked at."""
+        return dict(parse_qsl(self.page.evaluate("location.search")[1:]))
+
     def painted(self, layer: str, least_alpha: int = 40) -> np.ndarray:
         """Return the position in metres of every pixel that a layer has painted."""
         pixels = self.painted_pixels(layer, least_alpha)
@@ -78,8 +107,11 @@ class MapPage:
         return pixels.reshape(-1, 2)
 
     def point_at(self, x: float, y: float) -> None:
+        self.page.mouse.move(*self.pixel_at(x, y))
+
+    def pixel_at(self, x: float, y: float) -> list[float]:
         origin, scale = self._frame()
-        self.page.mouse.move(*(((x, y) - origin) / scale).tolist())
+        return (((x, y) - origin) / scale).tolist()
 
     def _frame(self) -> tuple[np.ndarray, np.ndarray]:
         """Work out the map's origin and scale from what it says is under the pointer."""

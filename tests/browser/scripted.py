@@ -1,18 +1,26 @@
 """A stand-in for the service inside the browser, for scenes that must be exact."""
 
 from pathlib import Path
+from urllib.parse import parse_qsl, unquote
+
+from pydantic_core import to_jsonable_python
 
 import motewatch_service
 from browser.driving import MapPage
 from motewatch import TrackPoint
 from motewatch_service.api.messages.feed import FeedSnapshot, FeedStatus, FeedUpdate, TrackChange
-from motewatch_service.api.messages.sites import SensorDescription, SiteDescription
+from motewatch_service.api.messages.sites import Plan, SensorDescription, SiteDescription
 from motewatch_service.api.messages.status import RunStatus, Source, TrackerCounts
 from motewatch_service.api.messages.tracks import Point
 
 STATIC = Path(motewatch_service.__file__).parent / "api" / "static"
 # Under a prefix, as behind a proxy. Every request is answered inside the browser.
 ADDRESS = "http://localhost/behind/a/proxy/"
+POLICY = {"Content-Security-Policy": "default-src 'self'"}
+
+
+def listing(*items):
+    return {"run": "live", "items": to_jsonable_python(items), "next": None}
 
 
 def sensor(name, x=None, y=None, radius=None, polygon=None):
@@ -49,7 +57,9 @@ def visits(name, sensors, *, end):
 
 
 class ScriptedService:
-    def __init__(self, tab: MapPage, sensors=(), bounds=(0, 0, 40, 40), **site) -> None:
+    def __init__(
+        self, tab: MapPage, sensors=(), bounds=(0, 0, 40, 40), answers=None, files=None, **site
+    ) -> None:
         assert (STATIC / "index.html").exists(), "the map is not built; run `make map`"
         self.tab, self.socket, self.advice = tab, None, []
         self.site = SiteDescription(
@@ -72,26 +82,57 @@ class ScriptedService:
             heartbeats=10,
             detections=80,
             dropped=0,
+            duplicates=0,
+            hint="",
         )
+        self.sites = [self.site]
+        # By route under a site: a message, or a function from the query to one.
+        self.answers = {
+            "/plan": Plan(image=None, anchors=None),
+            "/replays": listing(),
+            "/tracks": listing(),
+            "/detections": listing(),
+            "/outages": listing(),
+        } | (answers or {})
+        # By first folder beside the page: a function from the path to the bytes.
+        self.files = files or {}
         tab.page.route("**/*", self._answer)
         tab.page.route_web_socket("**/feed*", lambda socket: setattr(self, "socket", socket))
-        tab.page.goto(ADDRESS)
-        tab.wait_until(lambda: self.socket, "a wish to connect")
+        self.open()
 
     def _answer(self, route) -> None:
-        path = route.request.url.removeprefix(ADDRESS).partition("?")[0]
+        path, _, query = route.request.url.removeprefix(ADDRESS).partition("?")
         if path == "api/v1/sites":
-            route.fulfill(json={"items": [self.site.model_dump()], "next": None})
-        elif path == "api/v1/sites/yard":
-            route.fulfill(json=self.site.model_dump())
-        elif path.startswith("api/"):
-            route.fulfill(status=404, json={"detail": "there is no such site"})
+            route.fulfill(json=listing(*self.sites))
+        elif not path.startswith("api/"):
+            if (file := self.files.get(path.partition("/")[0])) is not None:
+                route.fulfill(body=file(path))
+            else:
+                route.fulfill(path=STATIC / (path or "index.html"), headers=POLICY)
         else:
-            route.fulfill(path=STATIC / (path or "index.html"))
+            name, slash, rest = unquote(path.removeprefix("api/v1/sites/")).partition("/")
+            site = next((site for site in self.sites if site.name == name), None)
+            answer = self.answers.get(slash + rest) if site and rest else site
+            if answer is None:
+                route.fulfill(status=404, json={"detail": "there is no such site or route"})
+            else:
+                answer = answer(dict(parse_qsl(query))) if callable(answer) else answer
+                route.fulfill(json=to_jsonable_python(answer))
 
-    def scan(self, time, *tracks, fired=(), reports=(), degraded=False, snapshot=False) -> None:
+    def open(self, query="") -> None:
+        """Load the page, and wait until it listens to the feed."""
+        self.reconnecting(lambda: self.tab.page.goto(ADDRESS + query))
+
+    def reconnecting(self, action) -> None:
+        self.socket = None
+        action()
+        self.tab.wait_until(lambda: self.socket, "a wish to connect")
+
+    def scan(
+        self, time, *tracks, fired=(), reports=(), degraded=False, snapshot=False, **more
+    ) -> None:
         fields = {"tracks": tracks, "fired": fired, "reports": reports, "degraded": degraded}
-        fields |= {"run": "live", "cursor": f"{time}-0", "time": time}
+        fields |= {"run": "live", "cursor": f"{time}-0", "time": time} | more
         status = RunStatus(
             site="yard",
             run="live",

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from browser.driving import MapPage
 from browser.scripted import ADDRESS, ScriptedService, change, sensor
 
 
@@ -88,25 +87,14 @@ def test_an_overloaded_tracker_and_a_silent_source_are_announced(tab):
     )
     tab.says("#no-tracks", "Unknown")
     expect(tab.page.locator("#track-count")).to_be_empty()
-    expect(tab.page.locator("canvas.ground")).not_to_have_css("filter", "none")
+    expect(tab.page.locator(".ol-layers")).not_to_have_css("filter", "none")
+    tab.says("#tab-health", "1")
+    tab.assert_accessible()
 
 
 def test_a_wrong_site_in_the_address_is_explained(tab):
     ScriptedService(tab)
     tab.page.goto(ADDRESS + "?site=elsewhere")
-    tab.says("#notice", "there is no such site")
-
-
-def test_it_fits_a_phone_in_the_dark_whatever_the_names(chromium):
-    tab = MapPage(chromium, viewport={"width": 360, "height": 640}, color_scheme="dark")
-    service = ScriptedService(tab)
-    name = service.source.name = "<img src=x>" + "w" * 180
-    service.scan(30, change(name, across(10), end=30), snapshot=True)
-    tab.says("#tracks", name)
-    tab.says("#sources", name)
-    assert tab.page.evaluate("document.documentElement.scrollWidth") == 360
-    assert tab.page.locator("#map").bounding_box()["height"] > 200
-    expect(tab.page.locator("body")).to_have_css("background-color", "rgb(21, 28, 40)")
-    expect(tab.page.locator("aside img")).to_have_count(0)
-    tab.assert_clean()
-    tab.page.context.close()
+    tab.says("#notice", "There is no such site")
+    tab.press("Open the first site")
+    tab.says("h1", "yard")

@@ -43,7 +43,7 @@ def test_a_layout_is_never_given_in_metres(tab):
     tab.page.mouse.move(x, y - 60)
     expect(tab.page.locator("#readout")).to_be_hidden()
     # The edge to the porch is there, and no grid is.
-    ground = tab.painted_pixels("ground")
-    assert is_inked(ground, x - 80, y, 2)
-    assert not is_inked(ground, x, y - 150, 100)
+    edges = tab.painted_pixels("edges")
+    assert is_inked(edges, x - 80, y, 2)
+    expect(tab.page.locator("canvas.grid")).to_have_count(0)
     tab.assert_clean()

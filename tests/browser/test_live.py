@@ -79,6 +79,7 @@ def test_a_walk_sent_by_motes_is_recorded_tracked_and_drawn(tab, tmp_path):
         points = [(p["x"], p["y"]) for p in service.get(f"/tracks/{track['id']}")["points"]]
         assert share_near(points, path, 2) > 0.85
         tab.says("#tracks", f"Track {track['id']}")
+        tab.open_tab("Health")
         tab.says("#sources", f"{len(detections)} detections")
         tab.assert_clean()
 
@@ -97,6 +98,7 @@ def test_the_page_tells_of_outages_and_comes_back_by_itself(tab, tmp_path):
             station.plug()
             tab.says("#condition", "Live")
         tab.says("#condition", "Disconnected")
+        tab.open_tab("Health")
         tab.says("#sources .state", "unknown")
 
         with serving(*command, port=urlsplit(service.url).port):

@@ -138,13 +138,14 @@ export function paintActivity(
   palette: Palette,
   activity: Activity,
   overlap: number,
+  glowing: boolean,
 ): void {
   const { context } = surface;
   const fired = inView(surface, activity.fired);
   // Filled one by one, so that the glow builds up where sensors agree.
   context.fillStyle = palette.glow;
   context.globalAlpha = Math.min(0.3, Math.max(0.04, 0.6 / overlap));
-  for (const mark of fired) {
+  for (const mark of glowing ? fired : []) {
     traceRegion(surface, mark);
     context.fill();
   }

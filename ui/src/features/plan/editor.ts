@@ -62,7 +62,7 @@ export class PlanEditor {
       event.preventDefault();
       if (placement) void this.save(anchors);
     };
-    return html`<form class="plan" @submit=${submit}>
+    return html`<form class="placing" @submit=${submit}>
       <p>
         Mark two spots far apart, such as two corners, and say where each is on the map. The next
         click on the picture moves <b>point ${NAMES[this.next]}</b>.

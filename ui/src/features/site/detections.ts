@@ -10,6 +10,8 @@ const SHORTEST_TURN_MS = 100;
 
 export function addDetections(app: App): void {
   const { map } = app;
+  // The likelihood says the same better, and the two colours mix to mud.
+  const glowing = () => !map.layers.isOn("likelihood");
   const turn = (naming: Pick<MapLayer, "id" | "label" | "partOf">) => {
     const activity: Activity = { fired: [], reports: [] };
     const layer = map.layers.add({
@@ -18,7 +20,7 @@ export function addDetections(app: App): void {
       paint(surface, palette, { scene: { chart } }) {
         const ids = () => activity.fired.map(({ id }) => id);
         if (chart.kind === "corridor") paintBeams(surface, chart, ids(), palette.glow, 5);
-        else paintActivity(surface, palette, activity, map.layout.overlap);
+        else paintActivity(surface, palette, activity, map.layout.overlap, glowing());
       },
     });
     layer.canvas.classList.add("activity");
@@ -30,6 +32,9 @@ export function addDetections(app: App): void {
 
   app.opened.listen(() => {
     for (const { activity } of [lit, dimming]) [activity.fired, activity.reports] = [[], []];
+  });
+  app.view.changed.listen((keys) => {
+    if (keys.has("layers")) lit.layer.invalidate();
   });
   app.scanned.listen(() => {
     if (!app.scene) return;

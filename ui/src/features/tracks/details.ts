@@ -19,6 +19,7 @@ export function drawDetails(app: App, selection: Selection) {
     guard([dossier, colourOf(track)], () => [
       drawSummary(dossier.track),
       drawSpeed(dossier.track, colourOf(track), polyline),
+      app.scene?.chart.kind === "graph" ? drawRoute(dossier.track) : nothing,
       drawEvidence(dossier),
     ]);
   return html`<section id="selected" aria-label="Selected track">
@@ -96,6 +97,14 @@ function drawSpeed({ points, final_count }: Track, colour: string, polyline: boo
       <text x=${left} y="84">${moment(first.time, new Date())}</text>
       <text x=${right} y="84" text-anchor="end">${moment(last.time, new Date())}</text>
     </svg>`;
+}
+
+/** A graph has no speeds. What it knows is the order of the places. */
+function drawRoute({ points }: Track) {
+  const visits = points.map(({ sensor }) => sensor).filter((id, n, all) => id !== all[n - 1]);
+  const shown = [...(visits.length > MAX_SENSORS ? ["…"] : []), ...visits.slice(-MAX_SENSORS)];
+  return html`<h3>Route</h3>
+    <p id="route" class="remark">${shown.join(" → ")}</p>`;
 }
 
 function drawEvidence({ detections, problem, partial }: Dossier) {

@@ -101,10 +101,12 @@ function paintEvidence(surface: Surface, palette: Palette, { map }: App, selecti
   strokePath(surface, path, [], 0);
   context.lineWidth = 1.5;
   context.globalAlpha = 0.9;
+  // Where many sensors lie close on the screen, full rings would bury the path.
+  const radius = detections.length > 20 && surface.pixelsPerMetre < 8 ? 3.5 : 6;
   context.beginPath();
   for (const detection of detections) {
     const { x, y } = map.layout.marks.get(detection.sensor ?? "") ?? detection;
-    if (x !== null && y !== null) addCircle(context, surface.x(x), surface.y(y), 7);
+    if (x !== null && y !== null) addCircle(context, surface.x(x), surface.y(y), radius);
   }
   context.stroke();
 }

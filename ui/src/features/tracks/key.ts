@@ -20,9 +20,9 @@ const MARKS = [
   [ALL, "Last seen", svg`<path class="solid stop" d="M11 6h6v6h-6z" />`],
 ] as const;
 
-export function drawKey({ scene, shell }: App) {
+export function drawKey({ scene, shell, view }: App) {
   const marks = MARKS.filter(([kinds]) => kinds.includes(scene?.chart.kind ?? "field"));
-  return html`<details class="key" open>
+  return html`<details class="key" ?open=${view.get("track") === null}>
     <summary>Key</summary>
     <ul>
       ${marks.map(([, label, mark]) => keyItem(label, mark))}${shell.slot("key")}

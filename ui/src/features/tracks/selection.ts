@@ -31,7 +31,7 @@ export class Selection {
     app.ticked.listen(() => {
       const [{ run }, { id }] = [app, this];
       if (!run || id === null || this.tentative) return;
-      const settled = this.dossier.value?.track.state === "ended" && !app.playback;
+      const settled = this.record?.track.state === "ended" && !app.playback;
       this.dossier.use([run, id], () => this.load(run, id), settled ? Infinity : REFRESH_MS);
     });
     app.map.framed.listen(() => {
@@ -86,7 +86,7 @@ export class Selection {
     const to = (shownUntil ?? track.end ?? 0) + scene.site.period;
     const range = { from: to - EVIDENCE_SECONDS, to };
     const evidence = await api
-      .get<DetectionList>("/detections", { track: id, ...range, limit: 1000 })
+      .get<DetectionList>("/detections", { track: id, ...range, limit: 10_000 })
       .then(
         ({ items, next }) => ({
           detections: items.filter(({ value }) => value !== 0),
