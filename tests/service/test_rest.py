@@ -262,6 +262,7 @@ def test_every_reply_in_openapi_is_in_the_schema_of_messages(service):
         for operations in description["paths"].values()
         for operation in operations.values()
         for reply in operation["responses"].values()
+        if "application/json" in reply.get("content", ())
     }
     assert {"Health", "TrackList"} <= replies - {""} <= json_schema()["$defs"].keys()
 

@@ -11,8 +11,11 @@ from pydantic.dataclasses import dataclass
 from motewatch.site.corridor import Corridor
 from motewatch.site.files import FileSettings
 from motewatch.site.gateway import Gateway
+from motewatch.site.map import Map
 from motewatch.site.messages import Message
 from motewatch.site.mqtt import Mqtt
+from motewatch.site.outputs import Outputs
+from motewatch.site.retention import Retention
 from motewatch.site.settings import (
     MAX_TEXT_CHARACTERS,
     STRICT,
@@ -21,6 +24,7 @@ from motewatch.site.settings import (
     Probability,
     Settings,
 )
+from motewatch.site.zones import Zone
 
 MAX_SENSORS = 1_000_000
 
@@ -140,6 +144,10 @@ class Site(FileSettings):
     gateway: Gateway = Gateway()
     messages: tuple[Message, ...] = ()
     mqtt: Mqtt = Mqtt()
+    map: Map = Map()
+    zones: tuple[Zone, ...] = ()
+    outputs: Outputs = Outputs()
+    retention: Retention = Retention()
     mcmcda: Mcmcda = Mcmcda()
     occam: Occam = Occam()
     particle: Particle = Particle()

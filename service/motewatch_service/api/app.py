@@ -12,8 +12,22 @@ from motewatch_service.api.access import Access
 from motewatch_service.api.messages.base import Problem
 from motewatch_service.api.messages.status import Health
 from motewatch_service.api.pages import add_pages
-from motewatch_service.api.routes import feed, ingest, plan, record, replays, sensors, sites, tracks
+from motewatch_service.api.routes import (
+    events,
+    feed,
+    ingest,
+    overview,
+    plan,
+    record,
+    replays,
+    sensors,
+    sites,
+    tracks,
+    zones,
+)
 from motewatch_service.api.sites import SiteService, health_of
+
+_PARTS = sites, plan, tracks, overview, record, ingest, sensors, zones, events, replays, feed
 
 
 def create_app(services: Sequence[SiteService], token: str | None) -> FastAPI:
@@ -46,7 +60,7 @@ def create_app(services: Sequence[SiteService], token: str | None) -> FastAPI:
         return Health(status=status, problems=[], runs=[])
 
     problems: Any = {status: {"model": Problem} for status in (401, 403, 404, 422)}
-    for part in sites, plan, tracks, record, ingest, sensors, replays, feed:
+    for part in _PARTS:
         app.include_router(part.router, prefix="/api/v1/sites", responses=problems)
     add_pages(app, token)
     return app

@@ -1,7 +1,13 @@
 """What a client needs to draw a site."""
 
 from motewatch.site import Site
-from motewatch_service.api.messages.sites import SensorDescription, SiteDescription, SiteSummary
+from motewatch_service.api.messages.sites import (
+    Origin,
+    SensorDescription,
+    SiteDescription,
+    SiteSummary,
+    Tiles,
+)
 
 
 def describe(site: Site, summary: SiteSummary) -> SiteDescription:
@@ -18,6 +24,12 @@ def describe(site: Site, summary: SiteSummary) -> SiteDescription:
         sensors=list(map(SensorDescription.model_validate, site.sensors)),
         edges=edges,
         layout=layout,
+        max_speed=site.targets.max_speed,
+        timezone=site.timezone,
+        origin=site.origin and Origin.model_validate(site.origin),
+        tiles=Tiles(url=site.map.tiles, attribution=site.map.attribution)
+        if site.map.tiles
+        else None,
     )
 
 

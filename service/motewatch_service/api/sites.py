@@ -49,6 +49,13 @@ class SiteService:
     def course(self) -> Course | None:
         return Course(self.site) if self.site.tracker == "corridor" else None
 
+    def site_of(self, run: Run) -> Site:
+        """Return the site with the tracker that the run uses."""
+        return self.site
+
+    def course_of(self, run: Run) -> Course | None:
+        return self.course
+
     def archive(self, stop: Event) -> None:
         """Follow the live run and every replay until `stop` is set."""
         with self.database.reading() as connection:

@@ -1,0 +1,5 @@
+"""Events, and acknowledging alerts."""
+
+from fastapi import APIRouter
+
+router = APIRouter()

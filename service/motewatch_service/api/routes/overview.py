@@ -1,0 +1,5 @@
+"""History at a glance."""
+
+from fastapi import APIRouter
+
+router = APIRouter()

@@ -1,0 +1,5 @@
+"""Zones."""
+
+from fastapi import APIRouter
+
+router = APIRouter()
