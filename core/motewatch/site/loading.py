@@ -82,12 +82,22 @@ class _SiteFile:
             site = model.Site.model_validate(values, context=self.path.parent)
         except ValidationError as error:
             raise self.error(*first_problem(error)) from None
+        self._check_zones(site, sensors)
         if site.graph is None or edges is None:
             return site
         found = read_edges(
             self._beside(edges, ["graph", "edges"]), list(sensors), site.graph.p_stay, site
         )
         return site.model_copy(update={"graph": site.graph.model_copy(update={"edges": found})})
+
+    def _check_zones(self, site: model.Site, sensors: dict[str, model.Sensor]) -> None:
+        names, has_positions = set(), bool(site.zones) and site.has_positions
+        for index, zone in enumerate(site.zones):
+            if zone.name in names:
+                raise self.error(["zones", index, "name"], f"two zones are named {zone.name!r}")
+            if misfit := zone.misfit(sensors, has_positions):
+                raise self.error(["zones", index, misfit[0]], " ".join(misfit))
+            names.add(zone.name)
 
     def _check_keys(self, values: dict[str, Any]) -> None:
         self._refuse_unknown(values, set(model.Site.model_fields), [])

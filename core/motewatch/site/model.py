@@ -24,7 +24,7 @@ from motewatch.site.settings import (
     Probability,
     Settings,
 )
-from motewatch.site.zones import Zone
+from motewatch.site.zones import MAX_ZONES, Zone
 
 MAX_SENSORS = 1_000_000
 
@@ -152,6 +152,18 @@ class Site(FileSettings):
     occam: Occam = Occam()
     particle: Particle = Particle()
     corridor: Corridor = Corridor()
+
+    @property
+    def has_positions(self) -> bool:
+        """Whether its targets have coordinates, which those on a bare graph do not."""
+        return self.reports is not None or any(s.x is not None or s.polygon for s in self.sensors)
+
+    @field_validator("zones", mode="before")
+    @classmethod
+    def _check_zone_count(cls, zones: object) -> object:
+        if isinstance(zones, Sequence) and len(zones) > MAX_ZONES:
+            raise ValueError(f"may be at most {MAX_ZONES:,}")
+        return zones
 
     @field_validator("name")
     @classmethod
