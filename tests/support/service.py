@@ -20,7 +20,7 @@ READY_SECONDS = 300  # long enough to compile the kernels on a busy machine
 
 
 def _environment(extra: dict[str, str] | None) -> dict[str, str]:
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith("MOTEWATCH_")}
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("MOTEWATCH_", "MOTECOM"))}
     return inherited | (extra or {})
 
 
