@@ -148,6 +148,10 @@ def test_a_code_page_is_named_or_shown_by_the_sensors_ids(read, caplog, name, pa
         read(content)
 
 
+def test_three_decimals_are_no_thousands_where_no_number_shows_its_mark(read):
+    assert read("id,max_x\na,1.524\nb,4\n") == [("a", 1.524), ("b", 4)]
+
+
 def test_a_guessed_code_page_is_warned_of_even_far_into_the_file(read, caplog):
     rows = read(("id,max_x\n" + "a,1\n" * 20_000 + "é,2\n").encode("cp1252"))
     assert rows[-1] == ("é", 2)

@@ -52,7 +52,7 @@ class Numerals:
         self, mark: str | None = None, sample: Iterable[str] = (), usual: str | None = None
     ) -> None:
         self._stated = mark is not None
-        shown = {mark} if mark else set(map(_mark_shown, sample))
+        shown = {mark} if mark else set(map(_mark_shown, sample)) - {None}
         self.mark = "," if "," in shown else "." if "." in shown else usual
         self._shown = self.mark in shown
 
