@@ -12,7 +12,7 @@ import serial
 from motewatch.site.gateway import Gateway
 from motewatch_gateway.sources.lines import LineError
 from motewatch_gateway.tinyos.decoders import Wire
-from motewatch_gateway.tinyos.symptoms import printable
+from motewatch_gateway.tinyos.payloads.printf import printable
 
 _LISTING_SECONDS = 2.0
 _MAX_LISTED = 8

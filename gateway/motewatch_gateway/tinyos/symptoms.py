@@ -12,11 +12,6 @@ _MIN_BAD_FRAMES, _MIN_BAD_SHARE = 3, 0.05
 _SAMPLE_BYTES = 64
 
 
-def printable(text: str) -> str:
-    """Return text from a mote or a file in a form that cannot steer a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
 class _Counts(NamedTuple):
     time: float
     frames: int

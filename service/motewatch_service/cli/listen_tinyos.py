@@ -20,7 +20,7 @@ from motewatch_gateway.tinyos.decoders import Received
 from motewatch_gateway.tinyos.hearing import Hearing
 from motewatch_gateway.tinyos.interpreter import Interpreter
 from motewatch_gateway.tinyos.packets import PacketFields
-from motewatch_gateway.tinyos.symptoms import printable
+from motewatch_gateway.tinyos.payloads.printf import printable
 from motewatch_service.cli.terminal import say
 
 _MAX_REFUSALS_SHOWN = 20
