@@ -10,12 +10,16 @@ from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path
 
+from benchmarks.browser import measure_browser
 from benchmarks.cases import CASES
 from benchmarks.corridor.experiments import compare_matchings, sweep_changes
 from benchmarks.corridor.speed import measure_corridor_speed
 from benchmarks.disks.experiments import run_experiments
 from benchmarks.disks.speed import measure_disk_speed
 from benchmarks.disks.tables import print_findings
+from benchmarks.feed import FEED_SCANS, measure_feed
+from benchmarks.files import measure_files
+from benchmarks.gateway import measure_gateway
 from benchmarks.graph.accuracy import measure_graph_accuracy
 from benchmarks.graph.experiments import run_graph_experiments
 from benchmarks.graph.speed import measure_graph_speed
@@ -40,9 +44,15 @@ PARTS = (
     "corridor",
     "corridor-sweep",
     "corridor-speed",
+    "gateway",
+    "files",
+    "feed",
+    "browser",
     "memory",
     "start",
 )
+# Each takes whether to be quick.
+_SELF_CONTAINED = {"gateway": measure_gateway, "files": measure_files, "browser": measure_browser}
 _STAND_INS = {
     "points": "points-clutter",
     "field": "field-paper",
@@ -182,6 +192,12 @@ def _run(options: argparse.Namespace) -> None:
             path = path.with_stem(f"{path.stem}-corridor")
         if sweep:
             save_corridor_plot(path, sweep)
+    for part, measure in _SELF_CONTAINED.items():
+        if part in options.parts:
+            measure(bool(options.scans))
+    if "feed" in options.parts:
+        scans = options.scans or FEED_SCANS
+        measure_feed(stand_ins.get("field") or simulated("field-paper", FIRST_SEED, None), scans)
     if "memory" in options.parts:
         measure_memory(options.large, options.scans)
     if "start" in options.parts:

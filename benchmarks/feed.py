@@ -14,7 +14,7 @@ from benchmarks.serving import RecordedSource, served
 from motewatch.traces import scan_end, scan_of
 
 CLIENTS = 100
-SCANS = 120
+FEED_SCANS = 120
 _WARM_UP_SCANS = 3
 
 

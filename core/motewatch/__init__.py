@@ -3,7 +3,7 @@
     import motewatch
 
     site = motewatch.load_site("site.toml")
-    for track in motewatch.track(site, motewatch.read_trace("trace.csv")):
+    for track in motewatch.track(site, motewatch.read_trace("trace.csv", site)):
         last = track.points[-1]
         print(f"{track.id} was last seen at ({last.x:.1f}, {last.y:.1f})")
 

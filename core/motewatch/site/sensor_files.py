@@ -121,13 +121,6 @@ class SensorList:
         return round(x, _DECIMALS), round(y, _DECIMALS)
 
 
-def read_sensor_file(path: Path) -> tuple[Sensor, ...]:
-    """Read a sensor file on its own, with no site's defaults."""
-    sensors = SensorList({}, "mcmcda", FileSettings())
-    sensors.read(path)
-    return tuple(sensors.by_id.values())
-
-
 def _look_like_degrees(sensors: Iterable[Sensor]) -> bool:
     """Mapping programs export longitude and latitude as X and Y."""
     first, differ = None, False

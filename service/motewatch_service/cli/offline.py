@@ -85,12 +85,17 @@ def score(
         float, typer.Option(metavar="METRES", help="A track this far from a target is not on it.")
     ] = 5.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON line.")] = False,
+    site: Annotated[
+        Path | None,
+        typer.Option("--site", metavar="SITE", help="Read dates and numbers as this site does."),
+    ] = None,
 ) -> None:
     """Measure tracks against the truth: GOSPA and IDF1, or links and identity at sensors."""
     from motewatch.scoring import score_files
+    from motewatch.site import load_site
     from motewatch_service.cli.score_report import json_line, table
 
-    figures = score_files(truth, tracks, cutoff)
+    figures = score_files(truth, tracks, cutoff, load_site(site) if site else None)
     print(json_line(figures) if as_json else table(figures, cutoff))
 
 
