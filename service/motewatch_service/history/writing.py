@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from pydantic_core import to_json
-from sqlalchemy import Connection, Table, bindparam
+from sqlalchemy import Connection, Table, bindparam, case
 
 from motewatch.site import Site
 from motewatch.traces import Detection, OutageMark, Row
@@ -13,17 +13,25 @@ from motewatch_gateway.stream import Batch, Truth
 from motewatch_service.history import tables
 from motewatch_service.history.events import EventRecord, add_events
 from motewatch_service.history.inserting import insert_many
+from motewatch_service.history.levels import LevelNotes
+from motewatch_service.history.listing import REAL_STATES, Listing
+from motewatch_service.history.rollups import RollUps
 from motewatch_service.history.runs import find_or_add_run
 from motewatch_service.history.sensors import SensorWriter
 from motewatch_service.history.tracks import OPEN_STATES, StoredTrack, TrackFilter, find_tracks
 from motewatch_service.history.truth import add_truth, truth_between
+from motewatch_service.history.zones import ZoneWriter
 from motewatch_service.streams.results import Outage, Result, Scan
 from motewatch_service.streams.sightings import clock_timeout, replaced_by, sighting_in
 
 MAX_SHOWN_TRUTH, MAX_SHOWN_EVENTS = 5000, 1000  # in a scan
 
 _INSERT_TRACK = tables.tracks.insert().returning(tables.tracks.c.key)
-_UPDATE_TRACK = tables.tracks.update().where(tables.tracks.c.key == bindparam("which"))
+# Once a track has final points, only retention moves its start.
+_START = case((tables.tracks.c.final_count == 0, bindparam("first")), else_=tables.tracks.c.start)
+_UPDATE_TRACK = (
+    tables.tracks.update().where(tables.tracks.c.key == bindparam("which")).values(start=_START)
+)
 
 
 class StoredScan(NamedTuple):
@@ -42,10 +50,13 @@ class RunWriter:
     def __init__(self, connection: Connection, site: Site, run: str) -> None:
         self._key, _, self.progress = find_or_add_run(connection, site.name, run)
         self._sensors = SensorWriter(connection, site, self._key)
+        self._zones = ZoneWriter(connection, site, self._key)
         self._timeout, self._period = clock_timeout(site), site.period
         self._unshown: list[EventRecord] = []
         still_open = find_tracks(connection, self._key, TrackFilter(OPEN_STATES))
         self.open_tracks = {track.id: track for track in still_open}
+        self._listing, self._roll_ups = Listing(connection, self._key), RollUps(site, self._key)
+        self._levels = LevelNotes(site, self._key)
         self._changed: dict[int, StoredTrack] = {}
         self._new_points: list[tuple[Any, ...]] = []
 
@@ -65,9 +76,13 @@ class RunWriter:
         self._insert_rows(connection, tables.marks, OutageMark, rows)
         scans = [scan for result in results for scan in self._take(connection, result)]
         self._flush_tracks(connection)
+        detections = [row for row in rows if type(row) is Detection]
+        self._roll_ups.store(connection, detections)
+        self._levels.store(connection, detections, progress.time)
         events = self._sensors.store(
             connection, batches, results, progress.sightings, progress.time
         )
+        events += self._zones.store(connection, scans)
         add_events(connection, self._key, events)
         saved = tables.runs.update().where(tables.runs.c.key == self._key)
         connection.execute(saved.values(progress=progress.model_dump_json()))
@@ -145,28 +160,33 @@ class RunWriter:
 
     def _apply(self, connection: Connection, scan: Scan) -> Scan:
         self.progress.note_scan(scan.update)
+        time = scan.update.time
         for change in scan.update.tracks:
-            track = self.open_tracks.get(change.id) or self._add_track(connection, change.id)
+            track = self.open_tracks.get(change.id) or self._add_track(connection, change.id, time)
+            self._listing.set_state(track, change.state, time)
             self._change_track(track, change)
         return scan
 
-    def _add_track(self, connection: Connection, track_id: str) -> StoredTrack:
+    def _add_track(self, connection: Connection, track_id: str, time: float) -> StoredTrack:
+        opened = self._listing.stamp(time)
         values = {"id": track_id, "state": "tentative", "confidence": 0, "final_count": 0}
-        key = connection.execute(_INSERT_TRACK, values | {"run": self._key}).scalar_one()
-        self.open_tracks[track_id] = StoredTrack(key, track_id)
+        values |= {"run": self._key, "shelf": 0, "opened": opened}
+        key = connection.execute(_INSERT_TRACK, values).scalar_one()
+        self.open_tracks[track_id] = StoredTrack(key, track_id, opened=opened)
         return self.open_tracks[track_id]
 
     def _change_track(self, track: StoredTrack, change: TrackUpdate) -> None:
         final = change.points[: change.final_count]
         self._new_points += ((track.key, n, *p) for n, p in enumerate(final, track.final_count))
+        if final and change.state in REAL_STATES:
+            self._roll_ups.note_final(track, final)
         if not track.final_count:
             track.start = change.points[0].time if change.points else None
         track.final_count += len(final)
         track.final_end = final[-1].time if final else track.final_end
         track.tail = change.points[change.final_count :]
         track.end = track.tail[-1].time if track.tail else track.final_end
-        track.state, track.confidence = change.state, change.confidence
-        track.merged_into = change.merged_into
+        track.confidence, track.merged_into = change.confidence, change.merged_into
         self._changed[track.key] = track
         if change.state not in OPEN_STATES:
             del self.open_tracks[track.id]
@@ -176,11 +196,19 @@ class RunWriter:
         insert_many(connection, tables.points, columns, self._new_points)
         if self._changed:
             connection.execute(_UPDATE_TRACK, list(map(_cells_of, self._changed.values())))
+        self._listing.store(connection)
         self._new_points, self._changed = [], {}
 
 
 def _cells_of(track: StoredTrack) -> dict[str, Any]:
-    cells = vars(track) | {"tail": to_json(track.tail).decode() if track.tail else None}
-    cells["which"] = cells.pop("key")
-    del cells["id"]
-    return cells
+    """None of these columns is indexed, which keeps a scan cheap."""
+    return {
+        "which": track.key,
+        "confidence": track.confidence,
+        "merged_into": track.merged_into,
+        "first": track.start,
+        "end": track.end,
+        "final_count": track.final_count,
+        "final_end": track.final_end,
+        "tail": to_json(track.tail).decode() if track.tail else None,
+    }

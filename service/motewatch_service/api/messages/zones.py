@@ -1,12 +1,12 @@
 """Zones and events."""
 
-from typing import Literal
+from typing import Literal, Self
 
+from motewatch.site.zones import Day, ZoneEventType
 from motewatch_service.api.messages.base import Message, Page
+from motewatch_service.history.events import EventRecord
 
-ZoneEventType = Literal["entry", "exit", "dwell", "crossing", "occupancy"]
 EventType = ZoneEventType | Literal["withdrawal", "sensor"]
-Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
 
 class Hours(Message):
@@ -39,6 +39,8 @@ class Zone(Message):
     """False for a zone of the site file."""
     occupancy: int
     """The targets inside at the run's latest scan."""
+    no_data: bool
+    """Its sensors are in an outage, so `occupancy` may be too low."""
     forward: int
     """Crossings so far in the run, like `backward`."""
     backward: int
@@ -66,12 +68,16 @@ class Event(Message):
     duration: float | None
     """Seconds inside, at an `exit` or a `dwell`."""
     state: str | None
-    """The sensor's new state, in a `sensor` event."""
+    """A sensor's new state, an exit's cause, or `alerted` when a withdrawal undoes an alert."""
     alert: bool
     acknowledged: float | None
     """When the alert was acknowledged, by the server's clock."""
     withdrawn: bool
     """Its track turned out to be no target."""
+
+    @classmethod
+    def of(cls, record: EventRecord, history_id: str) -> Self:
+        return cls.model_validate(vars(record) | {"id": record.id_in(history_id)})
 
 
 class EventList(Page):
