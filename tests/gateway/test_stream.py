@@ -7,7 +7,6 @@ from support.waiting import wait_for
 from motewatch import Detection, InputError, OutageMark
 from motewatch_gateway.connection import STREAM_START, Entry, connect, read_streams
 from motewatch_gateway.outbox import Outbox
-from motewatch_gateway.sources.replay import replay_batches
 from motewatch_gateway.stream import (
     MAX_BATCH_ROWS,
     Batch,
@@ -102,20 +101,3 @@ def test_a_bad_address_is_refused_without_repeating_it(url):
     with pytest.raises(InputError, match=r"^--redis must look like") as error:
         connect(url)
     assert "secret" not in str(error.value)
-
-
-@pytest.mark.parametrize(("speed", "last_pause"), [(0.001, 3000), (0.002, 1500), (0, 0)])
-def test_a_replay_is_paced_by_its_speed(speed, last_pause):
-    pauses = []
-    rows = [Detection(50, "a"), Detection(53, "b")]
-    batches = list(replay_batches(rows, 1.0, speed, pauses.append))
-    assert [batch.clock for batch in batches] == [50.5, 51.5, 52.5, 53.5, None]
-    assert batches[-1].last
-    assert pauses[-1] == pytest.approx(last_pause, abs=60)
-
-
-def test_an_interrupted_replay_still_ends_its_run():
-    batches = replay_batches([Detection(0, "a"), Detection(900, "b")], 1.0, 1, lambda s: s > 100)
-    *scans, last = batches
-    assert last.last
-    assert [row.sensor for batch in scans for row in batch.rows] == ["a"]

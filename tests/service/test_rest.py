@@ -17,10 +17,12 @@ from websockets.sync.client import connect
 
 import motewatch
 from motewatch_gateway.connection import connect as connect_redis
+from motewatch_gateway.sources.replay import Recording
 from motewatch_service.api.messages.sites import SiteDescription
 from motewatch_service.api.schema import json_schema
 from motewatch_service.processes.data_folder import DataFolder
-from motewatch_service.streams.replays import ReplaySender
+from motewatch_service.replays.sender import ReplaySender
+from motewatch_service.streams.replays import ReplayDetails
 
 SEED = 5
 ROWS = list(motewatch.read_trace(FIELD_TRACE))
@@ -149,7 +151,8 @@ def test_the_feed_adds_up_to_the_same_tracks_across_a_reconnection(service, data
     run, site = "replay-for-the-feed", motewatch.load_site(FIELD_SITE)
     resumed = []
     with connect_redis(DataFolder(data).noted_redis()) as redis, ThreadPoolExecutor() as pool:
-        ReplaySender(redis, site, run, Event()).send(rows(), 0, lambda: None)
+        recording = Recording(rows(), ROWS[0].time, ROWS[-1].time)
+        ReplaySender(redis, site, run, recording, ReplayDetails(), Event()).send()
     resumed[0].result()
     assert ended == expected
 

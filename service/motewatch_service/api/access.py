@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import ipaddress
+import re
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
@@ -12,10 +13,12 @@ from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 MAX_BODY_BYTES = 16 * 2**20
+MAX_UPLOAD_BYTES = 256 * 2**20  # of a replay, which goes to disk
 SESSION_COOKIE = "motewatch_session"
 
 _MAX_STRANGER_BODY_BYTES = 4096
 _OPEN_PATHS = ("/livez", "/healthz", "/login")
+_UPLOAD_PATH = re.compile(r"/api/v1/sites/[^/]+/replays")
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip", "via")
 _SAFETY_HEADERS = [(b"x-content-type-options", b"nosniff"), (b"referrer-policy", b"same-origin")]
 
@@ -60,7 +63,8 @@ class Access:
                 message["headers"] = [*message.get("headers", ()), *_SAFETY_HEADERS]
             await send(message)
 
-        limit = MAX_BODY_BYTES if trusted else _MAX_STRANGER_BODY_BYTES
+        limit = MAX_UPLOAD_BYTES if _UPLOAD_PATH.fullmatch(scope["path"]) else MAX_BODY_BYTES
+        limit = limit if trusted else _MAX_STRANGER_BODY_BYTES
         await self._app(scope, _limited(receive, limit), send_safely)
 
     def _is_trusted(self, connection: HTTPConnection) -> bool:

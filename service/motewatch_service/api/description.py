@@ -1,6 +1,6 @@
 """What a client needs to draw a site."""
 
-from motewatch.site import Site
+from motewatch.site import Site, TrackerName
 from motewatch_service.api.messages.sites import (
     Origin,
     SensorDescription,
@@ -10,7 +10,7 @@ from motewatch_service.api.messages.sites import (
 )
 
 
-def describe(site: Site, summary: SiteSummary) -> SiteDescription:
+def describe(site: Site, summary: SiteSummary, trackers: list[TrackerName]) -> SiteDescription:
     edges, layout = [], None
     if site.tracker == "graph":
         # Imported here, because no other site's service needs SciPy.
@@ -19,7 +19,8 @@ def describe(site: Site, summary: SiteSummary) -> SiteDescription:
         edges = [e[:3] for e in (site.graph.edges if site.graph else ()) if e.start != e.end]
         layout = None if (places := lay_out(site)) is None else places.round(3).tolist()
     return SiteDescription(
-        **dict(summary),
+        **dict(summary) | {"tracker": site.tracker},
+        trackers=trackers,
         bounds=_bounds(site),
         sensors=list(map(SensorDescription.model_validate, site.sensors)),
         edges=edges,

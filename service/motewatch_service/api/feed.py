@@ -74,6 +74,7 @@ class Feed:
         self._site, self.run, self.progress = site, run, progress
         # A cursor from another history or run must never pass for a place in this one.
         self._history_id, self._prefix = history_id, f"{history_id}-{run_key}-"
+        self.paused = self.deleted = False
         self._lock = threading.Lock()
         self._tracks: dict[str, TrackUpdate] = {}
         self._kept: deque[_Kept] = deque()
@@ -103,6 +104,13 @@ class Feed:
                 self._kept_items -= self._kept.popleft().items
             self.progress = progress
             for wake in self._wakers if scans else ():
+                wake()
+
+    def delete(self) -> None:
+        """Tell the clients that the run is gone."""
+        with self._lock:
+            self.deleted = True
+            for wake in self._wakers:
                 wake()
 
     @contextmanager

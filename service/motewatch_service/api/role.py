@@ -8,13 +8,16 @@ from pathlib import Path
 from threading import Event
 
 import uvicorn
+from fastapi import FastAPI
 from redis import Redis
 
 from motewatch.site import Site
+from motewatch_service.alerts.outputs import Outputs
 from motewatch_service.api.app import create_app
-from motewatch_service.api.sites import SiteService
+from motewatch_service.api.sites import Files, SiteService
 from motewatch_service.api.startup import Startup
 from motewatch_service.history.database import Database
+from motewatch_service.history.retention import keep_retention
 
 _POLL_SECONDS = 0.05
 
@@ -24,6 +27,7 @@ def run_api(
     sites: Sequence[Site],
     *,
     history: Path,
+    files: Files,
     listener: socket.socket,
     token: str | None,
     startup: Startup,
@@ -31,13 +35,16 @@ def run_api(
     stop: Event,
 ) -> None:
     """Return once `stop` is set. `on_ready` is called when `/healthz` first would say 200."""
-    with closing(Database(history)) as database, ThreadPoolExecutor(1 + 2 * len(sites)) as pool:
-        services = [SiteService(redis, database, site, startup) for site in sites]
-        server = uvicorn.Server(_config(services, token))
+    threads = 2 + 3 * len(sites)  # one for each job, since none of them ends
+    with closing(Database(history)) as database, ThreadPoolExecutor(threads) as pool:
+        services = [SiteService(redis, database, site, startup, files) for site in sites]
+        outputs = Outputs(database, sites)
+        server = uvicorn.Server(_config(create_app(services, outputs, token)))
         # Away from the main thread, uvicorn leaves the signals alone.
-        jobs = [pool.submit(server.run, [listener])]
+        jobs = [pool.submit(server.run, [listener]), pool.submit(outputs.send, stop)]
         jobs += (pool.submit(service.archive, stop) for service in services)
         jobs += (pool.submit(service.http_source.keep_clock, stop) for service in services)
+        jobs += (pool.submit(keep_retention, database, site, stop) for site in sites)
         try:
             ready = False
             while not (stop.is_set() or wait(jobs, _POLL_SECONDS, FIRST_COMPLETED).done):
@@ -51,9 +58,9 @@ def run_api(
             job.result()
 
 
-def _config(services: Sequence[SiteService], token: str | None) -> uvicorn.Config:
+def _config(app: FastAPI) -> uvicorn.Config:
     return uvicorn.Config(
-        create_app(services, token),
+        app,
         lifespan="off",
         log_config=None,
         access_log=False,

@@ -3,11 +3,14 @@
 import time
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from threading import Event
+from pathlib import Path
+from threading import Event, Lock, Thread
+from typing import NamedTuple
+from weakref import WeakSet
 
 from redis import Redis
 
-from motewatch.site import Site
+from motewatch.site import Site, TrackerName
 from motewatch_gateway.connection import Patience
 from motewatch_gateway.stream import LIVE
 from motewatch_service.api.description import describe
@@ -15,35 +18,75 @@ from motewatch_service.api.feed import Feed
 from motewatch_service.api.ingest import HttpSource
 from motewatch_service.api.messages.sites import SiteDescription, SiteSummary
 from motewatch_service.api.messages.status import Health, RunStatus, Source, TrackerCounts
+from motewatch_service.api.senders import Senders
 from motewatch_service.api.startup import Startup
-from motewatch_service.history.archiver import Archiver
+from motewatch_service.history.archiver import PASSING_ERRORS, Archiver
 from motewatch_service.history.course import Course
 from motewatch_service.history.database import Database
-from motewatch_service.history.runs import Run, find_or_add_run, find_run, list_replays
-from motewatch_service.streams.replays import Replays
+from motewatch_service.history.deleting import delete_run
+from motewatch_service.history.runs import (
+    Run,
+    details_of,
+    find_or_add_run,
+    find_run,
+    hidden_runs,
+    hide_run,
+    list_replays,
+    save_details,
+)
+from motewatch_service.replays.trackers import TrackerChoice
+from motewatch_service.streams.replays import ReplayDetails, Replays
 from motewatch_service.streams.sightings import Sighting, clock_timeout
 from motewatch_service.streams.threads import follow_runs
 
+_PURGE_POLL_SECONDS, _SENDER_POLL_SECONDS = 0.5, 0.05
+
+
+class Files(NamedTuple):
+    """Where each site was read from, by its name, and the folder for uploads."""
+
+    sites: Mapping[str, Path]
+    uploads: Path
+
 
 class SiteService:
-    def __init__(self, redis: Redis, database: Database, site: Site, startup: Startup) -> None:
+    def __init__(
+        self, redis: Redis, database: Database, site: Site, startup: Startup, files: Files
+    ) -> None:
         self.site, self.database, self.default_run = site, database, startup.default_run
         self.http_source = HttpSource(redis, site, self._live_sightings)
+        self.trackers = TrackerChoice(site, files.sites.get(site.name))
+        self.replays, self.senders = Replays(redis, site.name), Senders(redis, site, files.uploads)
         self._redis = redis
         self._awaited: Startup | None = startup
         self._archivers: dict[str, Archiver] = {}
-        self._feeds = {run: self._new_feed(self._add(run)) for run in (LIVE, self.default_run)}
+        self._descriptions: dict[TrackerName, SiteDescription] = {}
+        self._feeds_lock = Lock()
+        self._feeds: dict[str, Feed] = {}  # of the default run, and of those that are not over
+        self._feeds_in_use: WeakSet[Feed] = WeakSet()
+        with database.writing() as connection:
+            self._lost = {
+                run.name: details_of(connection, run.key)
+                for run in list_replays(connection, site.name)
+                if not run.progress.finished
+            }
+            live = find_or_add_run(connection, site.name, LIVE)
+        self.feed(live)
+        if self.default_run != LIVE:
+            self.add_replay(self.default_run, ReplayDetails(created=time.time()))
 
-    @cached_property
+    @property
     def summary(self) -> SiteSummary:
         site = self.site
         return SiteSummary(
             name=site.name, tracker=site.tracker, period=site.period, run=self.default_run
         )
 
-    @cached_property
-    def description(self) -> SiteDescription:
-        return describe(self.site, self.summary)
+    def description_of(self, run: Run) -> SiteDescription:
+        site = self.site_of(run)
+        if site.tracker not in self._descriptions:
+            self._descriptions[site.tracker] = describe(site, self.summary, self.trackers.names)
+        return self._descriptions[site.tracker].model_copy(update={"run": self.default_run})
 
     @cached_property
     def course(self) -> Course | None:
@@ -51,31 +94,67 @@ class SiteService:
 
     def site_of(self, run: Run) -> Site:
         """Return the site with the tracker that the run uses."""
-        return self.site
+        return self.trackers.site_for(run.progress.tracker)
 
     def course_of(self, run: Run) -> Course | None:
-        return self.course
+        site = self.site_of(run)
+        return (self.course or Course(site)) if site.tracker == "corridor" else None
 
     def archive(self, stop: Event) -> None:
         """Follow the live run and every replay until `stop` is set."""
-        with self.database.reading() as connection:
-            known = list_replays(connection, self.site.name)
-        lost = [r.name for r in known if not r.progress.finished and r.name != self.default_run]
         patience = Patience("reach Redis", stop)
-        while lost and not stop.is_set():
+        while self._lost and not stop.is_set():
             with patience.attempt():
-                Replays(self._redis, self.site.name).adopt(lost[-1])
-                lost.pop()
-        follow_runs(self._redis, self.site.name, lambda run: self._archive_run(run, stop), stop)
+                name, details = next(iter(self._lost.items()))
+                self.replays.adopt(name, details)
+                if details.by_service:
+                    self.replays.release(name)
+                del self._lost[name]
+        purging = Thread(target=self._purge, args=[stop], name="purge", daemon=True)
+        purging.start()
+        try:
+            follow_runs(self._redis, self.site.name, lambda run: self._archive_run(run, stop), stop)
+        finally:
+            self.senders.close()
+        purging.join()
 
     def find(self, name: str | None) -> Run | None:
         with self.database.reading() as connection:
-            return find_run(connection, self.site.name, name or self.default_run)
+            run = find_run(connection, self.site.name, name or self.default_run)
+            if run is None and not name:  # retention has deleted it
+                self._drop_feeds(self.default_run)
+                return find_run(connection, self.site.name, LIVE)
+        return run
 
     def feed(self, run: Run) -> Feed:
-        if run.progress.finished:
-            return self._feeds.get(run.name) or self._new_feed(run)
-        return self._feeds.setdefault(run.name, self._new_feed(run))
+        site = self.site_of(run)
+        with self._feeds_lock:
+            if run.name in self._feeds:
+                return self._feeds[run.name]
+            # It may have finished or been deleted since it was looked up.
+            with self.database.reading() as connection:
+                now = find_run(connection, self.site.name, run.name)
+            feed = Feed(site, self.database.id, run.name, run.key, (now or run).progress)
+            feed.deleted = now is None
+            self._feeds_in_use.add(feed)
+            if now and not now.progress.finished:
+                self._feeds[run.name] = feed
+            return feed
+
+    def add_replay(self, name: str, details: ReplayDetails) -> Run:
+        tracker = details.tracker or self.site.tracker
+        with self.database.writing() as connection:
+            run = find_or_add_run(connection, self.site.name, name, tracker)
+            if not run.progress.finished:
+                save_details(connection, self.site.name, name, details)
+        self.feed(run).paused = details.paused
+        return run
+
+    def delete(self, run: Run) -> None:
+        """Raises `RedisError`. The run's keys and rows go once its archiver has let go."""
+        if not run.progress.finished:
+            self.replays.change(run.name, deleted=True)
+        self._hide(run.name)
 
     def status(self, feed: Feed) -> RunStatus:
         progress, now, timeout = feed.progress, time.time(), clock_timeout(self.site)
@@ -87,6 +166,7 @@ class SiteService:
             time=progress.time,
             now=now,
             tracking=archiver is not None and archiver.has_worker,
+            paused=feed.paused and not progress.finished,
             degraded=progress.degraded,
             counts=TrackerCounts.model_validate(progress.counts),
             advice=list(progress.advice),
@@ -121,20 +201,67 @@ class SiteService:
         return None
 
     def _archive_run(self, name: str, stop: Event) -> None:
-        feed = self._feeds.setdefault(name, self._new_feed(self._add(name)))
-        archiver = Archiver(self._redis, self.database, self.site, name, feed, stop)
+        patience, details = Patience(f"archive run {name}", stop, PASSING_ERRORS), None
+        while not stop.is_set():
+            with patience.attempt():
+                if name == LIVE:
+                    self._follow(name, self.site, self._feeds[LIVE], None, stop)
+                    return
+                if not (details and details.deleted):
+                    details = self.replays.details(name) or ReplayDetails()
+                if not details.deleted:
+                    run = self.add_replay(name, details)
+                    details = self._follow(name, self.site_of(run), self.feed(run), details, stop)
+                if details.deleted:
+                    self._remove(name, stop)
+                elif name != self.default_run:
+                    with self._feeds_lock:
+                        self._feeds.pop(name, None)
+                return
+
+    def _follow(
+        self, name: str, site: Site, feed: Feed, details: ReplayDetails | None, stop: Event
+    ) -> ReplayDetails:
+        archiver = Archiver(self._redis, self.database, site, name, feed, stop, details)
         self._archivers[name] = archiver
         archiver.follow()
         del self._archivers[name]
-        if name not in (LIVE, self.default_run):
-            del self._feeds[name]
+        return archiver.details
 
-    def _add(self, name: str) -> Run:
+    def _remove(self, name: str, stop: Event) -> None:
+        """The sender has to hear of it first, or it would take this for a failure."""
+        self._hide(name)
+        while self.replays.has_sender(name):
+            if stop.wait(_SENDER_POLL_SECONDS):
+                return
+        self.replays.remove(name)
+
+    def _hide(self, name: str) -> None:
         with self.database.writing() as connection:
-            return find_or_add_run(connection, self.site.name, name)
+            hide_run(connection, self.site.name, name)
+        self._drop_feeds(name)
 
-    def _new_feed(self, run: Run) -> Feed:
-        return Feed(self.site, self.database.id, run.name, run.key, run.progress)
+    def _drop_feeds(self, name: str) -> None:
+        if name == LIVE:
+            return
+        with self._feeds_lock:
+            if name == self.default_run:
+                self.default_run = LIVE
+            self._feeds.pop(name, None)
+            for feed in self._feeds_in_use:
+                if feed.run == name:
+                    feed.delete()
+
+    def _purge(self, stop: Event) -> None:
+        """Delete the rows of hidden runs, including those that an earlier process left."""
+        patience = Patience("delete a run", stop, PASSING_ERRORS)
+        while not stop.wait(_PURGE_POLL_SECONDS):
+            with patience.attempt():
+                with self.database.reading() as connection:
+                    hidden = hidden_runs(connection, self.site.name)
+                for key, name in hidden:
+                    if name not in self._archivers:
+                        delete_run(self.database, key, stop)
 
     def _live_sightings(self) -> Mapping[str, Sighting] | None:
         live = self._archivers.get(LIVE)

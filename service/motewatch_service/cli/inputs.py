@@ -8,8 +8,10 @@ from typing import get_args
 from motewatch.errors import InputError
 from motewatch.site import Site, TrackerName, load_site
 from motewatch.tables import open_text
-from motewatch.traces import Trace, read_trace
 from motewatch.tracking import check_trackable
+from motewatch_service.replays.inputs import read_trace_for
+
+__all__ = ["files_of_site", "load_trackable_site", "read_trace_for"]
 
 
 def load_trackable_site(path: Path, tracker: str | None = None) -> Site:
@@ -21,22 +23,6 @@ def load_trackable_site(path: Path, tracker: str | None = None) -> Site:
     except InputError as error:
         raise InputError(error.cause, path) from None
     return site
-
-
-def read_trace_for(site: Site, path: Path) -> Trace:
-    from motewatch_gateway.recordings import read_recording
-
-    if (trace := read_recording(path, site)) is None:
-        trace = read_trace(path, site)
-    if trace.positions and site.reports is None:
-        raise InputError(
-            "holds positions (time,x,y), but the site has [sensors] and needs time,sensor", path
-        )
-    if not trace.positions and site.reports is not None:
-        raise InputError(
-            "holds sensor bits (time,sensor), but the site has [reports] and needs time,x,y", path
-        )
-    return trace
 
 
 def files_of_site(path: Path) -> Iterator[Path]:

@@ -64,6 +64,15 @@ Speed = Annotated[
         help="Replay this many times as fast as recorded; 0 is as fast as possible.",
     ),
 ]
+TruthFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--truth",
+        envvar="MOTEWATCH_TRUTH",
+        metavar="FILE",
+        help="Show where the replay's targets really were.",
+    ),
+]
 Seed = Annotated[
     int,
     typer.Option(

@@ -1,13 +1,14 @@
 """The commands that run the service, whole or a role at a time."""
 
+import math
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from motewatch.errors import InputError
-from motewatch_service.cli.inputs import load_trackable_site, read_trace_for
+from motewatch_service.cli.inputs import load_trackable_site
 from motewatch_service.cli.offline import SiteFile, TraceFile
 from motewatch_service.cli.options import (
     DEFAULT_DATA,
@@ -22,10 +23,16 @@ from motewatch_service.cli.options import (
     Sources,
     Speed,
     Token,
+    TruthFile,
 )
 from motewatch_service.examples import DEFAULT_EXAMPLE, example_folder, example_names
 from motewatch_service.processes.data_folder import DataFolder
 from motewatch_service.processes.lifetime import live_as, log_as, say
+
+if TYPE_CHECKING:
+    from motewatch.site import Site, TrackerName
+    from motewatch_gateway.sources.replay import Recording
+    from motewatch_service.streams.replays import ReplayDetails
 
 
 def demo(
@@ -48,11 +55,13 @@ def demo(
     from motewatch_service.examples.walking import SimulatedSource
     from motewatch_service.processes.all_in_one import AllInOne
 
-    site = load_trackable_site(example_folder(example) / "site.toml")
+    site = load_trackable_site(file := example_folder(example) / "site.toml")
     source = SimulatedSource(site)
     with tempfile.TemporaryDirectory(prefix="motewatch-demo-") as scratch:
         folder = DataFolder(data or Path(scratch))
-        service = AllInOne(site, folder, host, port, token, [source], tracked_until=source.present)
+        service = AllInOne(
+            site, folder, host, port, token, [source], tracked_until=source.present, site_file=file
+        )
         raise typer.Exit(service.run())
 
 
@@ -66,6 +75,7 @@ def run(
         ),
     ] = None,
     speed: Speed = 1.0,
+    truth: TruthFile = None,
     record: Record = None,
     host: Host = DEFAULT_HOST,
     port: Port = DEFAULT_PORT,
@@ -79,12 +89,14 @@ def run(
     from motewatch_service.processes.all_in_one import AllInOne
 
     model = load_trackable_site(site)
-    trace = None if replay is None else read_trace_for(model, replay)
+    if truth and not replay:
+        raise InputError("--truth needs --replay")
+    replayed = None if replay is None else _read_replay(model, replay, truth, speed)
     if record and replay and record.exists() and record.samefile(replay):
         raise InputError("is being replayed; give --record another file", record)
     sources = sources_of(model, source or (), record)
     service = AllInOne(
-        model, DataFolder(data), host, port, token, sources, redis, trace, speed, seed
+        model, DataFolder(data), host, port, token, sources, redis, replayed, seed, site_file=site
     )
     raise typer.Exit(service.run())
 
@@ -114,7 +126,7 @@ def worker(
     from motewatch_service.processes.roles import Roles
 
     model = load_trackable_site(site)
-    live_as("worker", partial(Roles(_redis_url(redis, data)).worker, model, seed))
+    live_as("worker", partial(Roles(_redis_url(redis, data)).worker, model, site, seed))
 
 
 def serve(
@@ -126,17 +138,19 @@ def serve(
     token: Token = None,
 ) -> None:
     """Keep the history, and serve the map and the API."""
-    from motewatch.site import Site, load_site
+    from motewatch.site import load_site
     from motewatch_gateway.connection import connect
     from motewatch_service.api.startup import Startup
     from motewatch_service.processes.listening import bind
     from motewatch_service.processes.roles import Roles
 
     models: dict[str, Site] = {}
+    files: dict[str, Path] = {}
     for path in sites:
         model = load_site(path)
         if models.setdefault(model.name, model) is not model:
             raise InputError(f"another site is also called {model.name!r}", path)
+        files[model.name] = path
     if not redis:
         raise InputError("serve needs --redis URL; `motewatch run` brings a Redis of its own")
     connect(redis)  # checks the address
@@ -145,7 +159,7 @@ def serve(
         listening = bind(host, port, token, folder)
         folder.note_redis(redis)
         say(f"starting at {listening.url}; it is ready once each site has a worker")
-        role = partial(Roles(redis).serve, list(models.values()), folder, listening, Startup())
+        role = partial(Roles(redis).serve, [*models.values()], files, folder, listening, Startup())
         live_as("serve", role)
 
 
@@ -153,6 +167,10 @@ def replay(
     site: SiteFile,
     trace: TraceFile,
     speed: Speed = 1.0,
+    truth: TruthFile = None,
+    tracker: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Use this tracker, not the service's.")
+    ] = None,
     data: Data = DEFAULT_DATA,
     redis: RedisUrl = None,
 ) -> None:
@@ -164,8 +182,8 @@ def replay(
     from motewatch_service.streams.ledger import Ledger
     from motewatch_service.streams.replays import new_run_name
 
-    model = load_site(site)
-    rows = read_trace_for(model, trace)
+    model = load_site(site) if tracker is None else load_trackable_site(site, tracker)
+    replayed = _read_replay(model, trace, truth, speed, model.tracker if tracker else None)
     url = _redis_url(redis, data)
     with connect(url) as client:
         if reason := why_unreachable(client):
@@ -175,7 +193,22 @@ def replay(
         if not ledger.has_worker():
             typer.echo("the replay starts once the site has a worker", err=True)
     name = new_run_name()
-    live_as("replay", partial(Roles(url).replay, model, rows, name, speed, partial(say, name)))
+    live_as("replay", partial(Roles(url).replay, model, name, *replayed, partial(say, name)))
+
+
+def _read_replay(
+    site: "Site",
+    trace: Path,
+    truth: Path | None,
+    speed: float,
+    tracker: "TrackerName | None" = None,
+) -> tuple["Recording", "ReplayDetails"]:
+    from motewatch_service.replays.inputs import recording_of
+    from motewatch_service.streams.replays import ReplayDetails
+
+    name = "".join(filter(str.isprintable, trace.name))
+    details = ReplayDetails(name=name, tracker=tracker, speed=speed if speed < math.inf else 0)
+    return recording_of(site, trace, truth), details
 
 
 def _redis_url(given: str | None, data: Path) -> str:

@@ -21,18 +21,18 @@ from motewatch_gateway.connection import (
 )
 from motewatch_gateway.stream import LIVE, RunKeys, read_batch
 from motewatch_service.history.database import Database
-from motewatch_service.history.runs import RunProgress
+from motewatch_service.history.runs import RunProgress, save_details
 from motewatch_service.history.tracks import final_points
 from motewatch_service.history.writing import RunWriter, StoredScan
 from motewatch_service.streams.ledger import LEASE_SECONDS, LeaseLostError, Ledger
-from motewatch_service.streams.replays import Replays
+from motewatch_service.streams.replays import ReplayDetails, Replays
 from motewatch_service.streams.results import read_result
 
 log = logging.getLogger(__name__)
 
 TRAIL_POINTS = 60
 _ENTRIES_PER_READ = 32
-_PASSING_ERRORS = (RedisError, LeaseLostError, OperationalError)
+PASSING_ERRORS = (RedisError, LeaseLostError, OperationalError)
 
 T = TypeVar("T")
 
@@ -45,13 +45,18 @@ def trail_points(site: Site) -> int:
 class Listener(Protocol):
     """Is told only what history already holds."""
 
+    paused: bool
+
     def reset(self, progress: RunProgress, open_tracks: Sequence[TrackUpdate]) -> None: ...
 
     def extend(self, progress: RunProgress, scans: Sequence[StoredScan]) -> None: ...
 
 
 class Archiver:
-    """Follows one run. `problem` says why it is not doing so at the moment."""
+    """Follows one run. `problem` says why it is not doing so at the moment.
+
+    `details` are a replay's, as last seen.
+    """
 
     def __init__(
         self,
@@ -61,21 +66,22 @@ class Archiver:
         run: str,
         listener: Listener,
         stop: Event,
+        details: ReplayDetails | None = None,
     ) -> None:
         self._redis, self._database, self._site, self._run = redis, database, site, run
         self._listener, self._stop = listener, stop
         self._ledger = Ledger(redis, RunKeys(site.name, run), database.id)
         self._replays = Replays(redis, site.name)
-        self._patience = Patience(f"archive run {run} of {site.name}", stop, _PASSING_ERRORS)
+        self._patience = Patience(f"archive run {run} of {site.name}", stop, PASSING_ERRORS)
         self._attached = False
-        self.has_worker = False
+        self.has_worker, self.details = False, details or ReplayDetails()
 
     @property
     def problem(self) -> str | None:
         return self._patience.failure or (None if self._attached else "history is being opened")
 
     def follow(self) -> None:
-        """Return when the run has finished, or on being told to stop."""
+        """Return when the run has finished or is being deleted, or on being told to stop."""
         done = False
         while not (done or self._stop.is_set()):
             with self._patience.attempt():
@@ -101,7 +107,7 @@ class Archiver:
             raise LeaseLostError("another `motewatch serve` keeps its history")
         if position:
             if self._run != LIVE:
-                self._replays.adopt(self._run)
+                self._replays.adopt(self._run, self.details)
             progress.detections_position, progress.updates_position = position, STREAM_START
             with self._database.writing() as connection:
                 writer.store(connection, [], [])
@@ -113,6 +119,8 @@ class Archiver:
         progress, noted_at, ending = writer.progress, 0.0, self._run == LIVE
         while not progress.finished:
             stopping = self._stop.is_set()  # one more pass, for what was sent before the signal
+            if self._run != LIVE and self._look_up().deleted:
+                return
             copied = self._copy_once(writer)
             if copied or time.monotonic() - noted_at > LEASE_SECONDS / 4:
                 self._ledger.note_archived(progress.detections_position, progress.updates_position)
@@ -121,7 +129,13 @@ class Archiver:
             ending = ending or self._replays.end_if_abandoned(self._run)
             if stopping and not progress.finished:
                 return
-        self._replays.remove(self._run)
+        if not self._look_up().deleted:
+            self._replays.remove(self._run)
+
+    def _look_up(self) -> ReplayDetails:
+        self.details = self._replays.details(self._run) or self.details
+        self._listener.paused = self.details.paused
+        return self.details
 
     def _copy_once(self, writer: RunWriter) -> bool:
         progress, ledger = writer.progress, self._ledger
@@ -149,6 +163,8 @@ class Archiver:
             progress.updates_position = entry.id
         with self._database.writing() as connection:
             scans = writer.store(connection, batches, results)
+            if progress.finished:
+                save_details(connection, self._site.name, self._run, self._look_up())
         self._listener.extend(progress.model_copy(deep=True), scans)
         return True
 

@@ -5,14 +5,18 @@ from typing import NamedTuple
 from pydantic import BaseModel
 from sqlalchemy import Connection, select
 
+from motewatch.site import TrackerName
 from motewatch.tracking import Counts, Update
 from motewatch_gateway.connection import STREAM_START
 from motewatch_gateway.stream import LIVE
 from motewatch_service.history.tables import runs
+from motewatch_service.streams.replays import ReplayDetails
 from motewatch_service.streams.sightings import Sighting
 
 # A tracker repeats its advice once in 600 scans while the cause lasts.
 ADVICE_SCANS = 660
+# A run whose rows are being deleted is filed under a site of this prefix, which no name can have.
+_DELETED = "deleted/"
 
 
 class RunProgress(BaseModel):
@@ -20,6 +24,7 @@ class RunProgress(BaseModel):
 
     detections_position: str = STREAM_START
     updates_position: str = STREAM_START
+    tracker: TrackerName | None = None  # a replay's; the live run has the site's
     generation: int = 0
     scans: int = 0
     time: float | None = None
@@ -51,10 +56,12 @@ def find_run(connection: Connection, site: str, name: str) -> Run | None:
     )
 
 
-def find_or_add_run(connection: Connection, site: str, name: str) -> Run:
+def find_or_add_run(
+    connection: Connection, site: str, name: str, tracker: TrackerName | None = None
+) -> Run:
     if run := find_run(connection, site, name):
         return run
-    progress = RunProgress()
+    progress = RunProgress(tracker=tracker)
     insert = runs.insert().values(site=site, name=name, progress=progress.model_dump_json())
     return Run(connection.execute(insert.returning(runs.c.key)).scalar_one(), name, progress)
 
@@ -72,3 +79,26 @@ def list_replays(
         Run(row.key, row.name, RunProgress.model_validate_json(row.progress))
         for row in connection.execute(query)
     ]
+
+
+def details_of(connection: Connection, key: int) -> ReplayDetails:
+    found = connection.scalar(select(runs.c.details).where(runs.c.key == key))
+    return ReplayDetails.model_validate(found or {})
+
+
+def save_details(connection: Connection, site: str, name: str, details: ReplayDetails) -> None:
+    run = runs.update().where(runs.c.site == site, runs.c.name == name)
+    connection.execute(run.values(details=details.model_dump(mode="json")))
+
+
+def hide_run(connection: Connection, site: str, name: str) -> None:
+    """Take a run out of every list and look-up at once. Its rows take longer to delete."""
+    if run := find_run(connection, site, name):
+        hidden = {"site": _DELETED + site, "name": f"{run.key}/{name}"}
+        connection.execute(runs.update().where(runs.c.key == run.key).values(hidden))
+
+
+def hidden_runs(connection: Connection, site: str) -> list[tuple[int, str]]:
+    """Return the key of each, and the name that it had."""
+    query = select(runs.c.key, runs.c.name).where(runs.c.site == _DELETED + site)
+    return [(key, name.partition("/")[2]) for key, name in connection.execute(query)]

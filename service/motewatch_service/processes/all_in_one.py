@@ -5,11 +5,12 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 from motewatch.site import Site
-from motewatch.traces import Trace
 from motewatch_gateway.connection import connect
 from motewatch_gateway.sources import Source
+from motewatch_gateway.sources.replay import Recording
 from motewatch_gateway.stream import LIVE
 from motewatch_service.api.startup import Startup
 from motewatch_service.processes.data_folder import DataFolder
@@ -18,7 +19,7 @@ from motewatch_service.processes.lifetime import log_as
 from motewatch_service.processes.listening import bind
 from motewatch_service.processes.roles import Roles
 from motewatch_service.processes.supervisor import READERS, SOURCES, STORE, Child, supervise
-from motewatch_service.streams.replays import new_run_name
+from motewatch_service.streams.replays import ReplayDetails, new_run_name
 
 log = logging.getLogger(__name__)
 
@@ -34,10 +35,10 @@ class AllInOne:
     token: str | None
     sources: Sequence[Source] = ()
     redis_url: str | None = None
-    replay: Trace | None = None
-    speed: float = 1.0
+    replay: tuple[Recording, ReplayDetails] | None = None
     seed: int = 0
     tracked_until: float | None = None
+    site_file: Path | None = None
 
     def run(self) -> int:
         """Return the exit status, once every process has ended."""
@@ -60,14 +61,17 @@ class AllInOne:
         folder.note_redis(roles.redis_url)
         run = LIVE if self.replay is None else new_run_name()
         startup = Startup(run, [s.name for s in self.sources], time.time(), self.tracked_until)
-        serve = partial(roles.serve, [site], folder, listening, startup)
+        files = {site.name: self.site_file} if self.site_file else {}
+        serve = partial(roles.serve, [site], files, folder, listening, startup)
         children.append(Child("serve", READERS, serve, owns=listening.socket))
-        children.append(Child("worker", READERS, partial(roles.worker, site, self.seed)))
+        worker = partial(roles.worker, site, self.site_file, self.seed)
+        children.append(Child("worker", READERS, worker))
         if self.sources:
             children.append(Child("gateway", SOURCES, partial(roles.gateway, site, self.sources)))
         if self.replay is not None:
-            started = partial(log.info, "replaying %s as run %s", self.replay.path, run)
-            replay = partial(roles.replay, site, self.replay, run, self.speed, started)
+            recording, details = self.replay
+            started = partial(log.info, "replaying %s as run %s", details.name, run)
+            replay = partial(roles.replay, site, run, recording, details, started)
             children.append(Child("replay", SOURCES, replay, temporary=True))
         elif not self.sources:
             log.info("no --source is given, so detections can come only over HTTP")

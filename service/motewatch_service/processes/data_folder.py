@@ -3,6 +3,7 @@
 import fcntl
 import os
 import secrets
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ class DataFolder:
         self.path = path.absolute()
         self.history = self.path / "history.sqlite"
         self.redis = self.path / "redis"
+        self.uploads = self.path / "uploads"
         self.token_file = self.path / "token"
         self._address_file = self.path / "redis.url"
 
@@ -38,6 +40,7 @@ class DataFolder:
                         "is in use by another motewatch; give --data another folder", self.path
                     )
                 time.sleep(0.1)
+            shutil.rmtree(self.uploads, ignore_errors=True)  # what a crash has left
             yield
         finally:
             os.close(lock)

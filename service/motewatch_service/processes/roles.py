@@ -1,23 +1,25 @@
 """Each role as something that a process can be. A role imports its own parts, after any fork."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from threading import Event
 
 from redis import Redis, RedisError
 
 from motewatch.site import Site
-from motewatch.traces import Trace
 from motewatch_gateway.connection import connect
 from motewatch_gateway.gateway import run_gateway
 from motewatch_gateway.sources import Source
+from motewatch_gateway.sources.replay import Recording
 from motewatch_service.api.startup import Startup
 from motewatch_service.processes.data_folder import DataFolder
 from motewatch_service.processes.embedded_redis import wait_for_redis
 from motewatch_service.processes.lifetime import ServiceError, say
 from motewatch_service.processes.listening import Listening
-from motewatch_service.streams.replays import ReplayAbandonedError, ReplaySender
+from motewatch_service.replays.sender import ReplayAbandonedError, ReplayDeletedError, ReplaySender
+from motewatch_service.streams.replays import ReplayDetails
 
 log = logging.getLogger(__name__)
 
@@ -32,25 +34,28 @@ class Roles:
     def gateway(self, site: Site, sources: Sequence[Source], stop: Event) -> None:
         run_gateway(self._redis(stop), site, sources, stop)
 
-    def worker(self, site: Site, seed: int, stop: Event) -> None:
+    def worker(self, site: Site, file: Path | None, seed: int, stop: Event) -> None:
         from motewatch_service.worker.role import run_worker
 
-        run_worker(self._redis(stop), site, seed, stop)
+        run_worker(self._redis(stop), site, file, seed, stop)
 
     def serve(
         self,
         sites: Sequence[Site],
+        site_files: Mapping[str, Path],
         folder: DataFolder,
         listening: Listening,
         startup: Startup,
         stop: Event,
     ) -> None:
         from motewatch_service.api.role import run_api
+        from motewatch_service.api.sites import Files
 
         run_api(
             self._redis(stop),
             sites,
             history=folder.history,
+            files=Files(site_files, folder.uploads),
             listener=listening.socket,
             token=listening.token,
             startup=startup,
@@ -61,14 +66,17 @@ class Roles:
     def replay(
         self,
         site: Site,
-        trace: Trace,
         run: str,
-        speed: float,
+        recording: Recording,
+        details: ReplayDetails,
         on_start: Callable[[], None],
         stop: Event,
     ) -> None:
         try:
-            ReplaySender(self._redis(stop), site, run, stop).send(trace, speed, on_start)
+            ReplaySender(self._redis(stop), site, run, recording, details, stop).send(on_start)
+        except ReplayDeletedError:
+            log.info("run %s was deleted", run)
+            return
         except (RedisError, ReplayAbandonedError) as error:
             if not stop.is_set():
                 raise ServiceError(f"the replay was cut short: {error}") from None

@@ -178,9 +178,6 @@ class Ledger:
     def resign(self, job: Literal["worker", "archive"]) -> None:
         self._run(_RESIGN, job, _KEYS.index(f"alive:{job}") + 1)
 
-    def delete(self) -> None:
-        self._redis.unlink(*self._names)
-
     def _run(self, script: str, *arguments: str | bytes | int) -> Any:
         return self._redis.register_script(_PRELUDE + script)(self._names, [self._me, *arguments])
 

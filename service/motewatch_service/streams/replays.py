@@ -1,30 +1,51 @@
-"""Replays: the list of those under way, and sending one."""
+"""The replays that are under way, and their controls."""
 
+import json
 import secrets
-import threading
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
-from redis import Redis, RedisError
+from pydantic import BaseModel
+from redis import Redis
 
-from motewatch.site import Site
-from motewatch.traces import Row
-from motewatch_gateway.connection import STREAM_START, position_order
-from motewatch_gateway.sources.replay import SOURCE_NAME, replay_batches
+from motewatch.errors import InputError
+from motewatch.site import TrackerName
+from motewatch_gateway.sources.replay import SOURCE_NAME
 from motewatch_gateway.stream import Batch, RunKeys
 from motewatch_gateway.writer import StreamWriter
-from motewatch_service.streams.ledger import Ledger
 
-_SENDER_LEASE_SECONDS = 15
-# A sender stays at most twice this far ahead of the readers, which bounds Redis.
-_STRIDE_SCANS, _STRIDE_ROWS = 100, 50_000
-_POLL_SECONDS = 0.05
+MAX_REPLAYS = 20  # of one site, waiting or running
+LOOP_SPEED = 64.0  # of a loop at speed 0, which would otherwise keep the tracker busy for ever
+SENDER_LEASE_SECONDS = 15
+
+# A change must not bring back the key of a run that has just been removed.
+_CHANGE = "if redis.call('EXISTS', KEYS[1]) == 1 then redis.call('HSET', KEYS[1], unpack(ARGV)) end"
 
 
-class ReplayAbandonedError(Exception):
-    """The service ended the replay, having heard nothing from its sender."""
+class TooManyReplaysError(InputError):
+    def __init__(self) -> None:
+        super().__init__(f"{MAX_REPLAYS} replays are waiting or running; delete one, or wait")
+
+
+class ReplayDetails(BaseModel):
+    """In Redis while a replay runs, and in history from its start."""
+
+    name: str = ""
+    tracker: TrackerName | None = None  # None is the site's own
+    created: float | None = None
+    scans: tuple[int, int] | None = None  # the first, and how many make a lap
+    speed: float = 0
+    paused: bool = False
+    loop: bool = False
+    problem: str = ""
+    by_service: bool = False  # its sender is a thread of `serve`
+    sent: bool = False  # all of it is in the stream
+    deleted: bool = False
+
+    @property
+    def pace(self) -> float:
+        return self.speed or (LOOP_SPEED if self.loop else 0)
 
 
 def new_run_name() -> str:
@@ -42,87 +63,65 @@ class Replays:
         members: Any = self._redis.smembers(self._key)
         return sorted(member.decode() for member in members)
 
-    def add(self, run: str) -> None:
-        self._redis.set(self._sender_key(run), "", ex=_SENDER_LEASE_SECONDS)
-        self.adopt(run)
+    def details(self, run: str) -> ReplayDetails | None:
+        found: Any = self._redis.hgetall(self._details_key(run))
+        values = {name.decode(): json.loads(value) for name, value in found.items()}
+        return ReplayDetails.model_validate(values) if values else None
 
-    def adopt(self, run: str) -> None:
+    def change(self, run: str, **values: object) -> None:
+        """Set some of a replay's details, unless it is over."""
+        if words := [word for pair in _encoded(values).items() for word in pair]:
+            self._redis.register_script(_CHANGE)([self._details_key(run)], words)
+
+    def add(self, run: str, details: ReplayDetails | None = None) -> None:
+        if len(self.running()) >= MAX_REPLAYS:
+            raise TooManyReplaysError
+        self._redis.set(self._sender_key(run), "", ex=SENDER_LEASE_SECONDS)
+        self.adopt(run, details or ReplayDetails())
+
+    def adopt(self, run: str, details: ReplayDetails) -> None:
         """List a replay that history knows to be unfinished, in case Redis has lost it."""
-        self._redis.sadd(self._key, run)
+        commands = self._redis.pipeline(transaction=False)
+        for name, value in _encoded(details.model_dump()).items():
+            commands.hsetnx(self._details_key(run), name, value)
+        commands.sadd(self._key, run).execute()
 
     def renew(self, run: str) -> bool:
-        return bool(self._redis.expire(self._sender_key(run), _SENDER_LEASE_SECONDS))
+        return bool(self._redis.expire(self._sender_key(run), SENDER_LEASE_SECONDS))
+
+    def has_sender(self, run: str) -> bool:
+        return bool(self._redis.exists(self._sender_key(run)))
+
+    def release(self, run: str) -> None:
+        """Say that the sender has gone, and remove what it wrote if the run has gone too."""
+        self._redis.unlink(self._sender_key(run))
+        if run not in self.running():
+            self._unlink_all(run)
 
     def end_if_abandoned(self, run: str) -> bool:
         """End a replay whose sender was killed, so that its tracks do not stay open."""
-        if self._redis.exists(self._sender_key(run)):
+        if self.has_sender(run):
             return False
+        if (details := self.details(run)) and not (details.sent or details.problem):
+            sender = "the service" if details.by_service else "the command that sent it"
+            self.change(run, problem=f"{sender} was cut off before the replay's end")
         StreamWriter(self._redis, RunKeys(self._site, run)).append([Batch(SOURCE_NAME, last=True)])
         return True
 
     def remove(self, run: str) -> None:
-        Ledger(self._redis, RunKeys(self._site, run)).delete()
-        self._redis.unlink(self._sender_key(run))
+        self._unlink_all(run)
         self._redis.srem(self._key, run)
+
+    def _unlink_all(self, run: str) -> None:
+        if keys := list(self._redis.scan_iter(RunKeys(self._site, run).key("*"), 1000)):
+            self._redis.unlink(*keys)
+
+    def _details_key(self, run: str) -> str:
+        return RunKeys(self._site, run).key("details")
 
     def _sender_key(self, run: str) -> str:
         return RunKeys(self._site, run).key("alive:sender")
 
 
-class ReplaySender:
-    """Sends a trace into a run of its own. Setting `stop` ends the run early but properly."""
-
-    def __init__(self, redis: Redis, site: Site, run: str, stop: threading.Event) -> None:
-        self._site, self._run, self._stop = site, run, stop
-        self._replays = Replays(redis, site.name)
-        self._ledger = Ledger(redis, RunKeys(site.name, run))
-        self._writer = StreamWriter(redis, RunKeys(site.name, run))
-        self._abandoned, self._done = threading.Event(), threading.Event()
-
-    def send(self, rows: Iterable[Row], speed: float, on_start: Callable[[], None]) -> None:
-        """Return once the whole run is in history. `on_start` is called when it has a worker."""
-        self._replays.add(self._run)
-        threading.Thread(target=self._keep_alive, name="replay lease", daemon=True).start()
-        try:
-            if self._wait_until(lambda: self._ledger.progress().generation > 0):
-                on_start()
-            self._write(replay_batches(rows, self._site.period, speed, self._stop.wait))
-            self._wait_until(lambda: self._run not in self._replays.running(), ended_is_fine=True)
-        finally:
-            self._done.set()
-
-    def _write(self, batches: Iterable[Batch]) -> None:
-        milestone, scans, rows = STREAM_START, 0, 0
-        for batch in batches:
-            self._check()
-            position = self._writer.append([batch])
-            scans, rows = scans + 1, rows + len(batch.rows)
-            if not batch.last and (scans >= _STRIDE_SCANS or rows >= _STRIDE_ROWS):
-                self._wait_for_readers(milestone)
-                milestone, scans, rows = position, 0, 0
-
-    def _wait_for_readers(self, position: str) -> None:
-        def passed() -> bool:
-            progress = self._ledger.progress()
-            slowest = min(map(position_order, (progress.tracked, progress.archived)))
-            return slowest >= position_order(position)
-
-        self._wait_until(passed)
-
-    def _wait_until(self, condition: Callable[[], bool], ended_is_fine: bool = False) -> bool:
-        while not condition():
-            if not ended_is_fine:
-                self._check()
-            if self._stop.wait(_POLL_SECONDS):
-                return False
-        return True
-
-    def _check(self) -> None:
-        if self._abandoned.is_set():
-            raise ReplayAbandonedError("the service has ended the replay")
-
-    def _keep_alive(self) -> None:
-        while not self._done.wait(_SENDER_LEASE_SECONDS / 10):
-            with suppress(RedisError):  # the sending thread reports a lost connection
-                if not self._replays.renew(self._run):
-                    self._abandoned.set()
+def _encoded(values: Mapping[str, object]) -> dict[str, str]:
+    return {name: json.dumps(value) for name, value in values.items()}

@@ -1,7 +1,7 @@
 """A thread for each run of a site."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from redis import Redis
 
@@ -9,7 +9,7 @@ from motewatch_gateway.connection import Patience
 from motewatch_gateway.stream import LIVE
 from motewatch_service.streams.replays import Replays
 
-MAX_REPLAYS_AT_ONCE = 4
+MAX_FULL_SPEED_REPLAYS = 4
 _POLL_SECONDS = 0.2
 
 
@@ -42,7 +42,7 @@ def follow_runs(
             for run, thread in list(threads.items()):
                 if run not in running and not thread.is_alive():
                     del threads[run]
-            for run in running[:MAX_REPLAYS_AT_ONCE]:
+            for run in _due(replays, running):
                 if run not in threads:
                     start(run)
         stop.wait(_POLL_SECONDS)
@@ -50,3 +50,14 @@ def follow_runs(
         thread.join()
     if failures:
         raise failures[0]
+
+
+def _due(replays: Replays, running: list[str]) -> Iterator[str]:
+    """Only replays at full speed take turns. The others may last for ever, and mostly sleep."""
+    free = MAX_FULL_SPEED_REPLAYS
+    for run in running:
+        details = replays.details(run)
+        takes_turns = details is None or not (details.paused or details.pace or details.deleted)
+        free -= takes_turns
+        if free >= 0 or not takes_turns:
+            yield run

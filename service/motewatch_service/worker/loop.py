@@ -39,12 +39,15 @@ class RunWorker:
         self, redis: Redis, site: Site, run: str, new_tracker: Callable[[], Tracker], stop: Event
     ) -> None:
         self._redis, self._site, self._run, self._stop = redis, site, run, stop
-        self._new_tracker = new_tracker
+        self._new_tracker, self._replays = new_tracker, Replays(redis, site.name)
         self._ledger = Ledger(redis, RunKeys(site.name, run), secrets.token_hex(8))
         self._unsaved = 0.0  # work since the checkpoint, as a share of what calls for a new one
 
-    def work(self) -> None:
-        """Return when the run has finished, or on being told to stop."""
+    def work(self, problem: str | None = None) -> None:
+        """Return when the run has finished or gone, or on being told to stop.
+
+        With a `problem`, a replay that cannot be tracked is only brought to its end.
+        """
         patience = Patience(f"track run {self._run}", self._stop, (RedisError, LeaseLostError))
         done = False
         while not (done or self._stop.is_set()):
@@ -52,20 +55,34 @@ class RunWorker:
             # Redis holds.
             with patience.attempt():
                 self._redis.ping()
-                tracker = self._new_tracker()
+                tracker = None if problem else self._new_tracker()
                 if self._claim():
                     patience.recovered()
-                    self._follow(tracker)
+                    try:
+                        if tracker is None:
+                            self._give_up(problem)
+                        else:
+                            self._follow(tracker)
+                    except LeaseLostError:
+                        if not self._is_deleted():
+                            raise
                 done = True
         with suppress(RedisError):
             self._ledger.resign("worker")
+
+    def _is_deleted(self) -> bool:
+        return self._run != LIVE and self._replays.details(self._run) is None
+
+    def _give_up(self, problem: str | None) -> None:
+        self._replays.change(self._run, problem=problem)
+        progress = self._ledger.progress()
+        self._ledger.commit(Result(progress.generation + 1, progress.tracked, None, finished=True))
 
     def _claim(self) -> bool:
         tries = 0
         while (claim := self._ledger.claim_work()) != "mine":
             over = self._run != LIVE and (
-                claim == "finished"
-                or self._run not in Replays(self._redis, self._site.name).running()
+                claim == "finished" or self._run not in self._replays.running()
             )
             if over or self._stop.wait(_CLAIM_POLL_SECONDS):
                 return False

@@ -1,52 +1,85 @@
 """The worker role: load the kernels, then track every run of a site."""
 
 import logging
-from concurrent.futures import Future
-from threading import Event, Thread
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+from threading import Event, Lock
 
 from redis import Redis
 
-from motewatch.site import Site
+from motewatch.site import Site, TrackerName
 from motewatch.tracking import Tracker, create_tracker
+from motewatch_gateway.connection import Patience
+from motewatch_gateway.stream import LIVE
+from motewatch_service.replays.trackers import TrackerChoice
+from motewatch_service.streams.replays import Replays
 from motewatch_service.streams.threads import follow_runs
+from motewatch_service.worker.compiling import compiled_aside, unless_stopped
 from motewatch_service.worker.loop import RunWorker
 
 log = logging.getLogger(__name__)
 
 
-def run_worker(redis: Redis, site: Site, seed: int, stop: Event) -> None:
-    """Return once `stop` is set and each run is checkpointed."""
-    if (first := _first_tracker(site, seed, stop)) is None:
-        return
-    unused = [first]
-
-    def new_tracker() -> Tracker:
-        try:
-            return unused.pop()
-        except IndexError:
-            return create_tracker(site, seed=seed)
-
-    log.info("tracking %s", site.name)
-    follow_runs(
-        redis, site.name, lambda run: RunWorker(redis, site, run, new_tracker, stop).work(), stop
-    )
-
-
-def _first_tracker(site: Site, seed: int, stop: Event) -> Tracker | None:
-    """Compiling cannot be interrupted, so it gets a thread that can be left behind."""
-    tracker: Future[Tracker] = Future()
+def run_worker(redis: Redis, site: Site, file: Path | None, seed: int, stop: Event) -> None:
+    """Return once `stop` is set and each run is checkpointed. `file` is the site's."""
 
     def announce() -> None:
         log.info("compiling the tracker; this happens once and takes about a minute")
 
-    def create() -> None:
-        try:
-            tracker.set_result(create_tracker(site, seed=seed, on_compile=announce))
-        except Exception as error:
-            tracker.set_exception(error)
+    create = partial(create_tracker, site, seed=seed, on_compile=announce)
+    if (first := unless_stopped(create, stop)) is None:
+        return
+    log.info("tracking %s", site.name)
+    runs = _Runs(redis, site, file, seed, stop)
+    runs.unused[site.tracker] = first
+    del first
+    follow_runs(redis, site.name, runs.work, stop)
 
-    thread = Thread(target=create, name="compile", daemon=True)
-    thread.start()
-    while thread.is_alive() and not stop.is_set():
-        thread.join(0.1)
-    return tracker.result() if tracker.done() else None
+
+class _Runs:
+    """Gives each run the tracker that it asks for."""
+
+    def __init__(self, redis: Redis, site: Site, file: Path | None, seed: int, stop: Event) -> None:
+        self._redis, self._file, self._seed, self._stop = redis, file, seed, stop
+        self._choice = TrackerChoice(site, file)
+        self._loading: defaultdict[TrackerName, Lock] = defaultdict(Lock)
+        self._loaded = {site.tracker}
+        self.unused: dict[TrackerName, Tracker] = {}
+
+    def work(self, run: str) -> None:
+        site = self._choice.site_for(None if run == LIVE else self._tracker_of(run))
+        problem = None if site is self._choice.site else self._choice.why_unfit(site.tracker)
+        if problem is None:
+            problem = unless_stopped(partial(self._load, site), self._stop)
+        RunWorker(self._redis, site, run, partial(self._new, site), self._stop).work(problem)
+
+    def _tracker_of(self, run: str) -> TrackerName | None:
+        patience = Patience(f"look up run {run}", self._stop)
+        while not self._stop.is_set():
+            with patience.attempt():
+                details = Replays(self._redis, self._choice.site.name).details(run)
+                return details.tracker if details else None
+        return None
+
+    def _load(self, site: Site) -> str | None:
+        """Return why a tracker cannot be had, which must not be the end of the other runs."""
+        with self._loading[site.tracker]:
+            try:
+                if site.tracker not in self._loaded:
+                    self.unused[site.tracker] = (
+                        compiled_aside(site, self._file, self._seed)
+                        if self._file
+                        else self._new(site)
+                    )
+                    self._loaded.add(site.tracker)
+            except Exception:
+                log.exception("the %s tracker cannot be loaded", site.tracker)
+                return f"the {site.tracker} tracker cannot be loaded; the worker's log says why"
+        return None
+
+    def _new(self, site: Site) -> Tracker:
+        try:
+            return self.unused.pop(site.tracker)
+        except KeyError:
+            return create_tracker(site, seed=self._seed)

@@ -51,6 +51,8 @@ class RunStatus(Message):
     """The server's clock, to compare `since` and `last_frame` with."""
     tracking: bool
     """Whether a worker is at work on this run."""
+    paused: bool = False
+    """A replay that is held, so that no scans are to be expected."""
     degraded: bool
     """The latest scan had more input than the tracker's limits on work allow."""
     counts: TrackerCounts

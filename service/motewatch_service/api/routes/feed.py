@@ -14,6 +14,7 @@ from motewatch_service.api.sites import SiteService
 
 MAX_CLIENTS = 1000
 _STATUS_SECONDS = 1.0
+_DELETED_CODE = 4404  # codes from 4000 are an application's own
 
 router = APIRouter()
 
@@ -22,7 +23,7 @@ router = APIRouter()
 async def feed_socket(
     socket: WebSocket, service: SiteInPath, run: str | None = None, after: str | None = None
 ) -> None:
-    feed = service.feed(await run_in_threadpool(run_of, service, run))
+    feed = await run_in_threadpool(lambda: service.feed(run_of(service, run)))
     state = socket.app.state
     if state.feed_clients >= MAX_CLIENTS:
         raise refusal("feed", f"there are {MAX_CLIENTS} clients already", 503)
@@ -46,7 +47,7 @@ async def _send_all(socket: WebSocket, service: SiteService, feed: Feed, place: 
     status = partial(service.status, feed)
     status_due = loop.time() + (_STATUS_SECONDS if place is None else 0)
     with feed.waking(partial(loop.call_soon_threadsafe, news.set)):
-        while True:
+        while not feed.deleted:
             news.clear()
             if found := feed.after(place, status):
                 text, place = found
@@ -60,3 +61,4 @@ async def _send_all(socket: WebSocket, service: SiteService, feed: Feed, place: 
                 with suppress(TimeoutError):
                     async with asyncio.timeout_at(status_due):
                         await news.wait()
+    await socket.close(_DELETED_CODE, "the run was deleted")

@@ -7,7 +7,9 @@ from fastapi import APIRouter, Query, Request
 from motewatch_service.api.messages.sites import SiteDescription, SiteList
 from motewatch_service.api.requests import (
     Paging,
+    RunQuery,
     SiteInPath,
+    run_of,
 )
 from motewatch_service.api.routes.paging import page_of
 
@@ -22,5 +24,6 @@ def list_sites(request: Request, query: Annotated[Paging, Query()]) -> SiteList:
 
 
 @router.get("/{site}")
-def describe_site(service: SiteInPath) -> SiteDescription:
-    return service.description
+def describe_site(service: SiteInPath, query: Annotated[RunQuery, Query()]) -> SiteDescription:
+    """`tracker`, the sensors' defaults, `edges` and `layout` are those of the run."""
+    return service.description_of(run_of(service, query.run))

@@ -1,0 +1,1 @@
+"""What a replay is made of, and sending it into a run."""
