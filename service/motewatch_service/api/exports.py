@@ -1,27 +1,28 @@
-"""History as CSV, streamed a page at a time so that no transaction stays open."""
+"""History as files, streamed a page at a time so that no transaction stays open."""
 
-import csv
 import heapq
-import io
 from collections.abc import Iterable, Iterator
-from itertools import islice
 from operator import attrgetter, itemgetter
-from typing import Any
+from typing import Any, Literal
 
 from fastapi.responses import StreamingResponse
 from sqlalchemy import Table
 
 from motewatch.site import Site
-from motewatch.tables import guard_text
-from motewatch.traces import Detection, OutageMark, trace_lines
+from motewatch.traces import Detection, OutageMark, Row, trace_lines
 from motewatch.traces.writing import BIT_COLUMNS, POSITION_COLUMNS
-from motewatch.tracking import TrackPoint
+from motewatch_service.api import track_files
 from motewatch_service.history import tables
 from motewatch_service.history.database import Database
+from motewatch_service.history.evidence import Evidence
+from motewatch_service.history.listing import StoredTrack
+from motewatch_service.history.paths import paths_of
 from motewatch_service.history.record import Place, rows_by_time
-from motewatch_service.history.tracks import TrackFilter, final_points, find_tracks
+from motewatch_service.history.tracks import TrackFilter, find_tracks
 
-_ROWS_PER_PAGE, _TRACKS_PER_PAGE = 5000, 20
+GEOJSON = "application/geo+json"
+
+_ROWS_PER_PAGE, _TRACKS_PER_PAGE, _CHARACTERS_PER_WRITE = 5000, 250, 2**16
 _Times = tuple[float | None, float | None]
 
 
@@ -32,17 +33,59 @@ def detections_csv(database: Database, site: Site, run: int, times: _Times) -> S
         _all_rows(database, tables.detections, Detection, run, times),
         key=itemgetter(0),
     )
+    return _trace_file(site, rows)
+
+
+def evidence_csv(
+    database: Database, site: Site, evidence: Evidence, track: StoredTrack, times: _Times
+) -> StreamingResponse:
+    def rows() -> Iterator[Detection]:
+        after, fields_of = None, attrgetter(*Detection._fields)
+        while True:
+            with database.reading() as connection:
+                page, after = evidence.page(connection, track, times, after, _ROWS_PER_PAGE)
+            yield from (Detection._make(fields_of(row)) for row in page)
+            if after is None:
+                return
+
+    return _trace_file(site, rows())
+
+
+def _trace_file(site: Site, rows: Iterable[Row]) -> StreamingResponse:
     lines = trace_lines(rows, POSITION_COLUMNS if site.reports else BIT_COLUMNS)
-    return _download("detections", iter(lambda: "".join(islice(lines, _ROWS_PER_PAGE)), ""))
+    return _download("detections.csv", "text/csv", lines)
 
 
-def tracks_csv(database: Database, run: int, wanted: TrackFilter) -> StreamingResponse:
-    return _download("tracks", _track_pages(database, run, wanted))
+def tracks_file(
+    database: Database,
+    site: Site,
+    run: int,
+    wanted: TrackFilter,
+    kind: Literal["csv", "geojson", "mfjson"],
+) -> StreamingResponse:
+    paths = paths_of(database, _all_tracks(database, run, wanted))
+    if kind == "csv":
+        return _download("tracks.csv", "text/csv", track_files.as_csv(site, paths))
+    if kind == "geojson":
+        text = track_files.as_geojson(site, wanted.course, paths)
+        return _download("tracks.geojson", GEOJSON, text)
+    return _download("tracks.mf.json", GEOJSON, track_files.as_mfjson(site, wanted.course, paths))
 
 
-def _download(name: str, pieces: Iterable[str]) -> StreamingResponse:
-    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
-    return StreamingResponse(pieces, media_type="text/csv", headers=headers)
+def _download(name: str, media_type: str, pieces: Iterable[str]) -> StreamingResponse:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return StreamingResponse(_gathered(pieces), media_type=media_type, headers=headers)
+
+
+def _gathered(pieces: Iterable[str]) -> Iterator[str]:
+    """Each write costs a change of thread, so make them few."""
+    held, size = [], 0
+    for piece in pieces:
+        held.append(piece)
+        if (size := size + len(piece)) >= _CHARACTERS_PER_WRITE:
+            yield "".join(held)
+            held, size = [], 0
+    yield "".join(held)
 
 
 def _all_rows(
@@ -58,20 +101,12 @@ def _all_rows(
         after = Place(page[-1].time, page[-1].key)
 
 
-def _track_pages(database: Database, run: int, wanted: TrackFilter) -> Iterator[str]:
-    yield ",".join(("time", "track", *TrackPoint._fields[1:])) + "\n"
-    after = 0
+def _all_tracks(database: Database, run: int, wanted: TrackFilter) -> Iterator[StoredTrack]:
+    after = None
     while True:
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
         with database.reading() as connection:
             page = find_tracks(connection, run, wanted, after, _TRACKS_PER_PAGE)
-            for track in page:
-                for time, *figures, sensor in (*final_points(connection, track), *track.tail):
-                    writer.writerow(
-                        (time, guard_text(track.id), *figures, guard_text(sensor or ""))
-                    )
-        yield text.getvalue()
+        yield from page
         if len(page) < _TRACKS_PER_PAGE:
             return
-        after = page[-1].key
+        after = wanted.cursor_of(page[-1])

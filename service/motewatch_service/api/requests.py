@@ -1,6 +1,7 @@
 """What requests may hold. Anything else is refused, naming the field."""
 
 import math
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from fastapi import Depends, HTTPException, Path
@@ -89,6 +90,15 @@ class Paging(Strict):
     def after_key(self) -> int:
         return _key(self.cursor) if self.cursor else 0
 
+    def after_stamp(self) -> float | None:
+        """Return the cursor of a list of tracks."""
+        if not self.cursor:
+            return None
+        with suppress(ValueError):
+            if math.isfinite(stamp := float(self.cursor)) and repr(stamp) == self.cursor:
+                return stamp
+        raise _bad_cursor()
+
     def after_place(self) -> Place | None:
         if not self.cursor:
             return None
@@ -117,7 +127,7 @@ class RunPaging(RunQuery, Paging):
     pass
 
 
-class RangeQuery(RunPaging):
+class TimesQuery(RunQuery):
     start: Annotated[Time | None, Field(alias="from")] = None
     end: Annotated[Time | None, Field(alias="to")] = None
 
@@ -127,12 +137,26 @@ class RangeQuery(RunPaging):
         return self.start, self.end
 
 
+class RangeQuery(TimesQuery, Paging):
+    pass
+
+
 class DetectionQuery(RangeQuery):
     format: Literal["json", "csv"] = "json"
     """`csv` is not paged."""
+    track: str | None = None
+    """Only the detections behind this track."""
 
 
-class TrackQuery(DetectionQuery):
+class TrackQuery(RangeQuery):
+    format: Literal["json", "csv", "geojson", "mfjson"] = "json"
+    """All but `json` are files, with every track that matches and all of its points."""
+    order: Literal["oldest", "newest"] = "oldest"
+    """By when a track came to be in one of the states that are asked for."""
+    zone: str | None = None
+    """Tracks that were in this zone, or met its line, within the time range."""
+    min_duration: Annotated[float, Field(ge=0)] | None = None
+    max_duration: Annotated[float, Field(ge=0)] | None = None
     bbox: Annotated[str, AfterValidator(_checked_box)] | None = None
     """x0,y0,x1,y1: tracks with a point in this box, within the time range."""
     active: bool | None = None
@@ -142,7 +166,16 @@ class TrackQuery(DetectionQuery):
 
     def wanted(self) -> TrackFilter:
         states = [s for s in self.state if self.active in (None, s in OPEN_STATES)]
-        return TrackFilter(states, *self.times(), _box(self.bbox) if self.bbox else None)
+        if self.max_duration is not None and (self.min_duration or 0) > self.max_duration:
+            raise refusal("min_duration", "must not be more than `max_duration`")
+        return TrackFilter(
+            states,
+            *self.times(),
+            _box(self.bbox) if self.bbox else None,
+            min_duration=self.min_duration,
+            max_duration=self.max_duration,
+            newest_first=self.order == "newest",
+        )
 
 
 class SnapshotQuery(RunPaging):

@@ -114,9 +114,15 @@ tracks = Table(
     Column("final_count", Integer, nullable=False),
     Column("final_end", Double),  # the time of the last final point
     Column("tail", Text),
+    Column("shelf", SmallInteger, nullable=False),  # see `listing` for this and the next three
+    Column("opened", Double, nullable=False),
+    *(Column(name, Double) for name in ("decided", "closed")),
+    *(Column(name, Double) for name in ("x0", "y0", "x1", "y1")),  # around a closed track's points
     UniqueConstraint("run", "id", name="tracks_by_id"),
-    Index("tracks_by_end", "run", "end"),
-    Index("tracks_by_state", "run", "state"),
+    *(
+        Index(f"tracks_by_{stage}", "run", "state", "shelf", stage)
+        for stage in ("opened", "decided", "closed")
+    ),
     sqlite_autoincrement=True,
 )
 
@@ -133,6 +139,27 @@ points = Table(
     Column("sigma", Double),
     Column("sensor", Text),
     sqlite_with_rowid=False,
+)
+
+# Counts from `slot` * `width` seconds on, for `width` seconds.
+activity = Table(
+    "activity",
+    metadata,
+    Column("run", ForeignKey("runs.key"), primary_key=True),
+    Column("width", Integer, primary_key=True),
+    Column("slot", BigInteger, primary_key=True),
+    *(Column(name, BigInteger, nullable=False) for name in ("detections", "tracks")),
+    Column("seconds", Double, nullable=False),  # that targets were present, added up
+    sqlite_with_rowid=False,
+)
+
+# The level sensors that the detections before `time` left on.
+levels = Table(
+    "levels",
+    metadata,
+    Column("run", ForeignKey("runs.key"), primary_key=True),
+    Column("time", Double, primary_key=True),
+    Column("held", JSON, nullable=False),
 )
 
 truth = Table(

@@ -1,47 +1,68 @@
-"""Read tracks."""
+"""Find tracks. `listing` explains the order of the lists, and the indexes behind them."""
 
+import math
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
-from sqlalchemy import ColumnElement, Connection, Row, Select, exists, func, or_, select
+from sqlalchemy import (
+    BindParameter,
+    ColumnElement,
+    CompoundSelect,
+    Connection,
+    Double,
+    and_,
+    bindparam,
+    case,
+    exists,
+    false,
+    or_,
+    select,
+    true,
+    union_all,
+)
 
 from motewatch.tracking import TrackPoint
 from motewatch.tracking.updates import TrackState
 from motewatch_service.history.course import Course
-from motewatch_service.history.polylines import Box, passes_through, point_at
+from motewatch_service.history.listing import (
+    CLOSED_SHELVES,
+    OPEN_STATES,
+    REAL_STATES,
+    SHELF_SECONDS,
+    StoredTrack,
+    stage_of,
+)
+from motewatch_service.history.paths import final_points, paths_of, pieces_of
+from motewatch_service.history.places import BoxPlace, Place, bounded
+from motewatch_service.history.polylines import Box, point_at
 from motewatch_service.history.tables import points, tracks
 
-OPEN_STATES: tuple[TrackState, ...] = ("tentative", "confirmed")
-REAL_STATES: tuple[TrackState, ...] = ("confirmed", "ended")
+__all__ = [
+    "OPEN_STATES",
+    "REAL_STATES",
+    "StoredTrack",
+    "TrackFilter",
+    "final_points",
+    "find_track",
+    "find_tracks",
+    "targets_at",
+    "targets_between_vertices",
+    "time_range",
+]
 
 _TAIL = TypeAdapter(list[TrackPoint])
-_POINT_COLUMNS = [points.c[name] for name in TrackPoint._fields]
-
-
-@dataclass
-class StoredTrack:
-    """A row of `tracks`. Its final points are in `points`, and the rest in `tail`."""
-
-    key: int
-    id: str
-    state: TrackState = "tentative"
-    confidence: float = 0.0
-    merged_into: str | None = None
-    start: float | None = None
-    end: float | None = None
-    final_count: int = 0
-    final_end: float | None = None
-    tail: Sequence[TrackPoint] = ()
+_COLUMNS = [tracks.c[name] for name in StoredTrack.__dataclass_fields__]
+_CANDIDATES_PER_STEP = 250
 
 
 class TrackFilter(NamedTuple):
-    """Tracks in one of `states` that were in the box at some time in the range, ends included.
+    """Tracks in one of `states` that were in the box, and in the zone, within the range.
 
-    With `polylines`, the way between two points counts as well as the points. It is straight,
-    unless there is a `course` to follow.
+    The range includes its ends. With `polylines`, the way between two points counts as well as
+    the points. It is straight, unless there is a `course` to follow.
     """
 
     states: Collection[TrackState] = REAL_STATES
@@ -50,90 +71,70 @@ class TrackFilter(NamedTuple):
     box: Box | None = None
     polylines: bool = False
     course: Course | None = None
+    zone: Place | None = None
+    min_duration: float | None = None
+    max_duration: float | None = None
+    newest_first: bool = False
 
-    def holds(self, point: TrackPoint) -> bool:
-        if self.box is None or point.x is None or point.y is None:
-            return False
-        x0, y0, x1, y1 = self.box
-        return (
-            x0 <= point.x <= x1
-            and y0 <= point.y <= y1
-            and (self.start is None or point.time >= self.start)
-            and (self.end is None or point.time <= self.end)
-        )
+    def places(self) -> list[Place]:
+        box = BoxPlace(self.box, self.polylines) if self.box else None
+        return [place for place in (box, self.zone) if place]
+
+    def cursor_of(self, track: StoredTrack) -> float:
+        stamp: float = getattr(track, stage_of(self.states))
+        return stamp
+
+
+class _Check(NamedTuple):
+    """An `Outline` without its values."""
+
+    by_box: bool
+    needed: bool
+    enough: bool
 
 
 def find_track(connection: Connection, run: int, track_id: str) -> StoredTrack | None:
-    query = select(tracks).where(tracks.c.run == run, tracks.c.id == track_id)
+    query = select(*_COLUMNS).where(tracks.c.run == run, tracks.c.id == track_id)
     row = connection.execute(query).first()
     return None if row is None else _stored(row)
 
 
 def find_tracks(
-    connection: Connection, run: int, wanted: TrackFilter, after: int = 0, limit: int | None = None
+    connection: Connection,
+    run: int,
+    wanted: TrackFilter,
+    after: float | None = None,
+    limit: int | None = None,
 ) -> list[StoredTrack]:
-    """Return tracks in the order in which they were first reported, after the key `after`."""
-    query = _matching(run, wanted).where(tracks.c.key > after).order_by(tracks.c.key)
-    if wanted.box is None:
-        return [_stored(row) for row in connection.execute(query.limit(limit))]
-    if wanted.polylines:
-        return list(islice(_passing_through(connection, query, wanted, wanted.box), limit))
-    x0, y0, x1, y1 = wanted.box
-    inside = exists().where(
-        points.c.track == tracks.c.key,
-        points.c.x.between(x0, x1),
-        points.c.y.between(y0, y1),
-        *time_range(points.c.time, wanted.start, wanted.end),
-    )
-    query = query.add_columns(inside.label("inside")).where(or_(tracks.c.tail.is_not(None), inside))
-    with connection.execute(query) as rows:
-        candidates = ((_stored(row), row.inside) for row in rows)
-        found = (track for track, sure in candidates if sure or any(map(wanted.holds, track.tail)))
-        return list(islice(found, limit))
-
-
-def final_points(
-    connection: Connection, track: StoredTrack, latest: int | None = None
-) -> list[TrackPoint]:
-    """Return a track's final points in order, or only the `latest` so many."""
-    query = (
-        select(*_POINT_COLUMNS)
-        .where(points.c.track == track.key)
-        .order_by(points.c.number.desc())
-        .limit(latest)
-    )
-    return [TrackPoint._make(row) for row in reversed(connection.execute(query).all())]
-
-
-def outer_points(
-    connection: Connection, found: Sequence[StoredTrack]
-) -> dict[int, list[TrackPoint]]:
-    """Return each track's first and last final points and its tail, by its key."""
-    query = (
-        select(points.c.track, *_POINT_COLUMNS)
-        .join(tracks)
-        .where(tracks.c.key.in_([track.key for track in found]))
-        .where(points.c.time.in_([tracks.c.start, tracks.c.final_end]))
-        .order_by(points.c.number)
-    )
-    final = _by_track(connection, query)
-    return {track.key: [*final.get(track.key, ()), *track.tail] for track in found}
+    """Return tracks in the order of their list, after the cursor `after`."""
+    if not wanted.states:
+        return []
+    places, found = wanted.places(), list[StoredTrack]()
+    with connection.execute(*_search(run, wanted, after)) as rows:
+        if not places:
+            return list(map(_stored, islice(rows, limit)))
+        while limit is None or len(found) < limit:
+            if not (batch := rows.fetchmany(_CANDIDATES_PER_STEP)):
+                break
+            candidates = list(map(_stored, batch))
+            for column, place in enumerate(places, len(_COLUMNS)):
+                sure = {row[0] for row in batch if row[column]}
+                sure |= _meeting(
+                    connection, [t for t in candidates if t.key not in sure], place, wanted
+                )
+                candidates = [track for track in candidates if track.key in sure]
+            found += candidates
+    return found[:limit]
 
 
 def targets_at(
-    connection: Connection, run: int, time: float, period: float, after: int
+    connection: Connection, run: int, time: float, period: float, after: float | None = None
 ) -> Iterator[tuple[StoredTrack, TrackPoint]]:
     """Yield each real track with a point within half a scan of `time`, and the nearest such."""
     wanted = TrackFilter(REAL_STATES, time - period / 2, time + period / 2)
-    query = select(points.c.track, *_POINT_COLUMNS).where(
-        points.c.track.in_(_matching(run, wanted).with_only_columns(tracks.c.key)),
-        *time_range(points.c.time, wanted.start, wanted.end),
-    )
-    final = _by_track(connection, query)
-    for track in find_tracks(connection, run, wanted, after):
-        near = final.get(track.key, [])
-        near += (point for point in track.tail if abs(point.time - time) <= period / 2)
-        if near:
+    found = find_tracks(connection, run, wanted, after)
+    for track, path in paths_of(connection, found, time, time):
+        if near := [point for point in path if abs(point.time - time) <= period / 2]:
             yield track, min(near, key=lambda point: (abs(point.time - time), -point.time))
 
 
@@ -142,18 +143,19 @@ def targets_between_vertices(
     run: int,
     time: float,
     period: float,
-    after: int,
+    after: float | None = None,
     course: Course | None = None,
 ) -> Iterator[tuple[StoredTrack, TrackPoint]]:
     """Yield each real polyline that spans `time`, and its point then.
 
     The head of an open track stands for the rest of its scan.
     """
-    wanted = TrackFilter(REAL_STATES, time - period / 2, time)
-    for track in find_tracks(connection, run, wanted, after):
-        point = point_at(_vertices_around(connection, track, time, time, course), time)
-        if point.time == time or track.state == "confirmed":
-            yield track, point
+    found = find_tracks(connection, run, TrackFilter(REAL_STATES, time - period / 2, time), after)
+    for track, path in paths_of(connection, found, time, time):
+        for vertices in islice(pieces_of(path, course), 1):
+            point = point_at(vertices, time)
+            if point.time == time or track.state == "confirmed":
+                yield track, point
 
 
 def time_range(
@@ -165,67 +167,99 @@ def time_range(
         yield column <= end
 
 
-def _by_track(connection: Connection, query: Select[Any]) -> dict[int, list[TrackPoint]]:
-    found: dict[int, list[TrackPoint]] = {}
-    for row in connection.execute(query):
-        found.setdefault(row.track, []).append(TrackPoint._make(row[1:]))
-    return found
+def _meeting(
+    connection: Connection, candidates: Sequence[StoredTrack], place: Place, wanted: TrackFilter
+) -> set[int]:
+    times = bounded(wanted.start, wanted.end)
+    return {
+        track.key
+        for track, path in paths_of(connection, candidates, *times)
+        if any(place.is_met(piece, *times) for piece in pieces_of(path, wanted.course))
+    }
 
 
-def _matching(run: int, wanted: TrackFilter) -> Select[Any]:
-    return select(tracks).where(
-        tracks.c.run == run,
-        tracks.c.state.in_(wanted.states),
-        *time_range(tracks.c.end, wanted.start, None),
-        *time_range(tracks.c.start, None, wanted.end),
+def _search(
+    run: int, wanted: TrackFilter, after: float | None
+) -> tuple[CompoundSelect[Any], dict[str, Any]]:
+    start, end = bounded(wanted.start, wanted.end)
+    least, most = bounded(wanted.min_duration, wanted.max_duration)
+    values: dict[str, Any] = {"run": run, "start": start, "end": end, "least": least, "most": most}
+    low, high = bounded(None, after) if wanted.newest_first else bounded(after, None)
+    for shelf, seconds in enumerate(SHELF_SECONDS):
+        values[f"low_{shelf}"] = max(low, start - seconds) if seconds >= least else math.inf
+        values[f"high_{shelf}"] = min(high, end + seconds)
+    checks = []
+    for number, place in enumerate(wanted.places()):
+        box, values[f"sensors_{number}"], needed, enough = place.outline()
+        values |= {f"side_{number}_{side}": value for side, value in enumerate(box or ())}
+        checks.append(_Check(box is not None, needed, enough))
+    statement = _statement(
+        tuple(sorted(set(wanted.states))),
+        wanted.newest_first,
+        timed=(wanted.start, wanted.end) != (None, None),
+        lasting=(wanted.min_duration, wanted.max_duration) != (None, None),
+        checks=tuple(checks),
+        # A corridor may bend out of the box around a track's points.
+        straight=wanted.course is None,
     )
+    return statement, values
 
 
-def _passing_through(
-    connection: Connection, query: Select[Any], wanted: TrackFilter, box: Box
-) -> Iterator[StoredTrack]:
-    x0, y0, x1, y1 = box
-    x, y = points.c.x, points.c.y
-    # The database rules out the finished tracks that lie wholly to one side of the box.
-    near = (
-        select(points.c.track)
-        .where(points.c.track == tracks.c.key)
-        .group_by(points.c.track)
-        .having(func.min(x) <= x1, func.max(x) >= x0, func.min(y) <= y1, func.max(y) >= y0)
+@lru_cache(maxsize=64)  # to build one takes longer than to run it
+def _statement(
+    states: tuple[TrackState, ...],
+    newest_first: bool,
+    *,
+    timed: bool,
+    lasting: bool,
+    checks: tuple[_Check, ...],
+    straight: bool,
+) -> CompoundSelect[Any]:
+    """Each part reads one shelf in order, and the database merges them as rows are taken."""
+    query = select(*_COLUMNS).where(tracks.c.run == bindparam("run"))
+    if timed:
+        query = query.where(tracks.c.end >= _number("start"), tracks.c.start <= _number("end"))
+    if lasting:
+        duration = tracks.c.end - tracks.c.start
+        query = query.where(duration.between(_number("least"), _number("most")))
+    for number, check in enumerate(checks):
+        if check.by_box:
+            x0, y0, x1, y1 = (_number(f"side_{number}_{side}") for side in range(4))
+            there = and_(points.c.x.between(x0, x1), points.c.y.between(y0, y1))
+            if straight:
+                near = tracks.c.x0 <= x1, tracks.c.x1 >= x0, tracks.c.y0 <= y1, tracks.c.y1 >= y0
+                query = query.where(or_(tracks.c.x0.is_(None), and_(*near)))
+        else:
+            there = points.c.sensor.in_(bindparam(f"sensors_{number}", expanding=True))
+        within = points.c.time.between(_number("start"), _number("end"))
+        has_point = exists().where(points.c.track == tracks.c.key, within, there)
+        sure: ColumnElement[bool] = has_point
+        if check.needed:
+            query = query.where(or_(tracks.c.tail.is_not(None), has_point))
+            sure = case((tracks.c.tail.is_(None), true()), else_=has_point)
+        query = query.add_columns((sure if check.enough else false()).label(f"sure_{number}"))
+    stamp = tracks.c[stage_of(states)]
+    merged = union_all(
+        *(
+            query.where(tracks.c.state == state, tracks.c.shelf == shelf).where(
+                stamp > _number(f"low_{shelf}"), stamp < _number(f"high_{shelf}")
+            )
+            for state in states
+            for shelf in ([0] if state in OPEN_STATES else CLOSED_SHELVES)
+        )
     )
-    if wanted.course is None:
-        query = query.where(or_(tracks.c.tail.is_not(None), near.exists()))
-    # A corridor may bend out of the box around a track's points, so only its own line rules out.
-    elif not passes_through([TrackPoint(0, *xy) for xy in wanted.course.corners], box, None, None):
-        return
-    with connection.execute(query) as rows:
-        for track in map(_stored, rows):
-            vertices = _vertices_around(connection, track, wanted.start, wanted.end, wanted.course)
-            if passes_through(vertices, box, wanted.start, wanted.end):
-                yield track
+    order = merged.selected_columns[stamp.name]
+    merged = merged.order_by(order.desc() if newest_first else order)
+    return merged.execution_options(stream_results=True)
 
 
-def _vertices_around(
-    connection: Connection,
-    track: StoredTrack,
-    start: float | None,
-    end: float | None,
-    course: Course | None,
-) -> list[TrackPoint]:
-    """Return an unbroken run of vertices that covers as much of the range as the track does."""
-    own, time = points.c.track == track.key, points.c.time
-    if start is not None:
-        start = connection.scalar(select(func.max(time)).where(own, time <= start))
-    if end is not None:
-        end = connection.scalar(select(func.min(time)).where(own, time >= end))
-    query = select(*_POINT_COLUMNS).where(own, *time_range(time, start, end))
-    final = map(TrackPoint._make, connection.execute(query.order_by(time, points.c.number)))
-    vertices = [*final, *(track.tail if end is None else ())]
-    return course.through(vertices) if course else vertices
+def _number(name: str) -> BindParameter[Any]:
+    return bindparam(name, type_=Double)
 
 
-def _stored(row: Row[Any]) -> StoredTrack:
-    cells = row._mapping
-    fields = {name: cells[name] for name in StoredTrack.__dataclass_fields__}
-    fields["tail"] = _TAIL.validate_json(row.tail) if row.tail else ()
-    return StoredTrack(**fields)
+def _stored(row: Sequence[Any]) -> StoredTrack:
+    *cells, tail = row[: len(_COLUMNS)]
+    track = StoredTrack(*cells)
+    if tail:
+        track.tail = _TAIL.validate_json(tail)
+    return track

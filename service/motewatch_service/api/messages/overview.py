@@ -18,6 +18,8 @@ class Stretch(Message):
     start: float
     end: float
     """Earlier than was asked for, if there was too much. Ask again from here."""
+    complete: bool
+    """False if even one scan held too much, so that some of it is left out."""
     tracks: list[TrackPiece]
     held: list[str]
     """The level sensors that were on at `start`."""
@@ -56,3 +58,5 @@ class HeatMap(Message):
     """[x, y, seconds], with the cell's centre."""
     sensors: list[tuple[str, float]]
     """[sensor, seconds], in place of `cells` on a graph."""
+    sampled: bool
+    """The range held so many points that this is an estimate from short stretches of it."""

@@ -81,9 +81,12 @@ def upgrade() -> None:
         "tracks",
         *_required(id=text, state=text, confidence=number, final_count=sa.Integer),
         *_optional(merged_into=text, start=number, end=number, final_end=number, tail=text),
+        *_required(shelf=sa.SmallInteger, opened=number),
+        *_optional(decided=number, closed=number, x0=number, y0=number, x1=number, y1=number),
         sa.UniqueConstraint("run", "id", name="tracks_by_id"),
-        sa.Index("tracks_by_end", "run", "end"),
-        sa.Index("tracks_by_state", "run", "state"),
+        sa.Index("tracks_by_opened", "run", "state", "shelf", "opened"),
+        sa.Index("tracks_by_decided", "run", "state", "shelf", "decided"),
+        sa.Index("tracks_by_closed", "run", "state", "shelf", "closed"),
         sqlite_autoincrement=True,
     )
     op.create_table(
@@ -93,6 +96,20 @@ def upgrade() -> None:
         sa.Column("number", sa.Integer, primary_key=True),
         *_optional(x=number, y=number, vx=number, vy=number, sigma=number, sensor=text),
         sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "activity",
+        sa.Column("run", _KEY, sa.ForeignKey("runs.key"), primary_key=True),
+        sa.Column("width", sa.Integer, primary_key=True),
+        sa.Column("slot", count, primary_key=True),
+        *_required(detections=count, tracks=count, seconds=number),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "levels",
+        sa.Column("run", _KEY, sa.ForeignKey("runs.key"), primary_key=True),
+        sa.Column("time", number, primary_key=True),
+        *_required(held=sa.JSON),
     )
     _table_of_runs(
         "truth",
