@@ -1,7 +1,8 @@
 """Events, their wording, and which of them raise an alert."""
 
+from dataclasses import dataclass
 from datetime import datetime, tzinfo
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from motewatch.site.zones import Direction, Zone, ZoneEventType
 
@@ -19,7 +20,8 @@ EXIT_REASONS: dict[ExitCause, str] = {
 _BOOKKEEPING = ("merged", "withdrawn", "changed")
 
 
-class ZoneEvent(NamedTuple):
+@dataclass
+class ZoneEvent:
     """`time` is that of the scan which showed it. `state` is the cause of an exit.
 
     A `withdrawal` takes back every other event of its track.

@@ -89,9 +89,9 @@ class ZoneMonitor:
                 self.state.tallies[name].forward -= forward
                 self.state.tallies[name].backward -= backward
             reason = f"Track {id} turned out to be no target, so its events are withdrawn."
-            state = ALERTED if target.alerted else None
             event = ZoneEvent(self._time, "withdrawal", reason, None, id, target.x, target.y)
-            self._events.append(event._replace(state=state))
+            event.state = ALERTED if target.alerted else None
+            self._events.append(event)
         elif change.merged_into in real:
             # The track that goes on now has this one's points, whose crossings are counted.
             heir = targets.setdefault(change.merged_into, Target(-math.inf))
@@ -221,6 +221,6 @@ class ZoneMonitor:
         tally, zone = self.state.tallies.get(name), self._layout.zones.get(name)
         details.setdefault("count", tally.occupancy if tally else 0)
         event = ZoneEvent(self._time, kind, reason, name, id, target.x, target.y, **details)
-        alert = may_alert and zone is not None and raises_alert(event, zone, self._timezone)
-        target.raised, target.alerted = True, target.alerted or alert
-        self._events.append(event._replace(alert=alert))
+        event.alert = may_alert and zone is not None and raises_alert(event, zone, self._timezone)
+        target.raised, target.alerted = True, target.alerted or event.alert
+        self._events.append(event)

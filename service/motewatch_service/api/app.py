@@ -8,6 +8,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
+from motewatch_service.alerts.outputs import Outputs
 from motewatch_service.api.access import Access
 from motewatch_service.api.messages.base import Problem
 from motewatch_service.api.messages.status import Health
@@ -30,7 +31,7 @@ from motewatch_service.api.sites import SiteService, health_of
 _PARTS = sites, plan, tracks, overview, record, ingest, sensors, zones, events, replays, feed
 
 
-def create_app(services: Sequence[SiteService], token: str | None) -> FastAPI:
+def create_app(services: Sequence[SiteService], outputs: Outputs, token: str | None) -> FastAPI:
     app = FastAPI(
         title="motewatch",
         version=version("motewatch"),
@@ -52,7 +53,10 @@ def create_app(services: Sequence[SiteService], token: str | None) -> FastAPI:
     @app.get("/healthz", responses={503: {"model": Health}})
     async def healthz(request: Request, response: Response) -> Health:
         """200 once the service is ready, even if a source is out. The details need the token."""
-        health = health_of(services)
+        health, failing = health_of(services), outputs.problems()
+        health.problems += failing + outputs.notes()
+        if failing and health.status == "ok":
+            health.status = "degraded"
         response.status_code = 503 if health.status == "unavailable" else 200
         if request.state.trusted:
             return health

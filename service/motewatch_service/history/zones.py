@@ -85,7 +85,7 @@ class ZoneWriter:
         times = scans[0].update.time, scans[-1].update.time
         outages = find_outages(connection, self._run, times, 0, _MAX_OUTAGES) if self._zones else ()
         records = [
-            EventRecord(**event._asdict())
+            EventRecord(**vars(event))
             for update, *_ in scans
             for event in self._monitor.step(update, _sensors_out(outages, update.time))
         ]

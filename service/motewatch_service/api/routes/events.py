@@ -42,8 +42,8 @@ class EventQuery(RangeQuery):
     """`csv` is not paged."""
 
     def wanted(self) -> stored.EventFilter:
-        chosen = self.zone, self.track, self.type, self.alert, self.acknowledged
-        return stored.EventFilter(*self.times(), *chosen, self.order == "newest")
+        flags = self.alert, self.acknowledged, self.order == "newest"
+        return stored.EventFilter(*self.times(), self.zone, self.track, self.type, *flags)
 
 
 @router.get("/{site}/events", response_model=EventList, responses=ALSO_CSV)
