@@ -90,6 +90,9 @@ class ScriptedService:
         self.answers = {
             "/plan": Plan(image=None, anchors=None),
             "/replays": listing(),
+            "/zones": listing(),
+            "/events": listing(),
+            "/sensors": listing(),
             "/tracks": listing(),
             "/detections": listing(),
             "/outages": listing(),

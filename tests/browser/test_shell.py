@@ -14,7 +14,7 @@ def test_the_address_carries_tab_layers_and_camera_and_back_undoes_a_step(tab):
     service = ScriptedService(tab)
     service.source.bad_frames = 3
     service.scan(0, snapshot=True)
-    tab.page.get_by_role("tab", name="Tracks").press("ArrowRight")
+    tab.page.get_by_role("tab", name="Tracks").press("ArrowLeft")
     expect(tab.page.get_by_role("tab", name="Health")).to_be_focused()
     tab.says("#sources", "3 bad frames")
     tab.switch_layer("Grid")

@@ -28,7 +28,9 @@ function withParameters(path: string, parameters: Parameters): string {
 async function request<Reply>(address: string, options: RequestInit = {}): Promise<Reply> {
   const response = await fetch(address, options);
   if (response.ok) return (response.status === 204 ? null : await response.json()) as Reply;
-  if (response.status >= 500) throw new Error(`status ${response.status}`);
+  // A change that cannot be made just now comes with its cause, such as a full disk.
+  const told = options.method !== undefined && [503, 507].includes(response.status);
+  if (response.status >= 500 && !told) throw new Error(`status ${response.status}`);
   if (response.status === 401) throw new Refusal("You are signed out. Reload the page to sign in.");
   const problem = (await response.json().catch(() => null)) as Problem | null;
   const cause = problem?.detail ?? `the service answered with status ${response.status}`;

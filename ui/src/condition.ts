@@ -19,6 +19,7 @@ export interface Condition {
 
 const UNKNOWN = "Unknown: there is no current data.";
 const FROZEN = "Anyone could be on the site unseen.";
+const NONE_REPLAYED = "No targets at this point of the replay.";
 const STALL_SECONDS = 5;
 
 export function conditionOf(link: Link, scene: Scene | null, nowMs: number): Condition {
@@ -38,6 +39,7 @@ export function conditionOf(link: Link, scene: Scene | null, nowMs: number): Con
     const level = status.advice.length > 0 ? "warning" : "neutral";
     return { level, label: "Replay ended", blind: false, notice, empty: "None open." };
   }
+  if (status.paused) return pause(scene, status);
   return blindness(scene, status, nowMs) ?? sight(scene, status, nowMs);
 }
 
@@ -59,6 +61,21 @@ export function historyCondition(scene: Scene, gap: string | null, live: Conditi
 /** The server's clock, carried on from its last status: the viewer's own may be wrong. */
 export function serverTime(scene: Scene, nowMs: number): number {
   return (scene.status?.now ?? 0) + (nowMs - scene.statusMs) / 1000;
+}
+
+/** No scans are due, so their absence is no trouble. A pause in a recorded outage stays blind. */
+function pause({ time }: Scene, { sources }: RunStatus): Condition {
+  const out = sources.length > 0 && sources.every(({ state }) => state !== "up");
+  const blind = out || time === null;
+  const detail = time === null ? "Resume it to see the first scan." : causes(sources);
+  const notice = blind ? { title: "The replay is paused where it has no data.", detail } : null;
+  return {
+    level: "neutral",
+    label: "Paused",
+    blind,
+    notice,
+    empty: blind ? UNKNOWN : NONE_REPLAYED,
+  };
 }
 
 function blindness(scene: Scene, status: RunStatus, nowMs: number): Condition | null {
@@ -99,7 +116,7 @@ function sight(scene: Scene, status: RunStatus, nowMs: number): Condition {
     const detail = "The tracker is catching up, or the gateway's clock is behind the server's.";
     return warning("Delayed", `The latest scan is ${duration(age)} old.`, detail, UNKNOWN);
   }
-  const empty = live ? quiet(status.sources, now) : "No targets at this point of the replay.";
+  const empty = live ? quiet(status.sources, now) : NONE_REPLAYED;
   if (status.advice.length > 0) {
     const detail = status.advice.map(sentence).join(" ");
     return warning("Doubtful", "Recent data do not suit this tracker.", detail, empty);

@@ -71,6 +71,8 @@ export class Scene {
     if ("status" in message) {
       this.status = message.status;
       this.statusMs = nowMs;
+      // A pause is no stall, or the replay would resume as stale.
+      if (message.status.paused) this.progressMs = nowMs;
       this.degraded = message.status.degraded;
     }
     // A later service may send kinds of message that this page does not know.

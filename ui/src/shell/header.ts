@@ -16,6 +16,8 @@ const REPLAYS_MS = 10_000;
 export class Header {
   /** The site's replays. Call `reload` on it after making or deleting one. */
   readonly replays: Query<Replay[]>;
+  /** Goes before the page's title. */
+  titlePrefix = () => "";
   private readonly sites: Query<SiteSummary[]>;
 
   constructor(private readonly app: App) {
@@ -23,11 +25,17 @@ export class Header {
     this.sites = app.query();
   }
 
+  /** The run that the site shows when the address names none. */
+  get usualRun(): string {
+    return this.sites.value?.find(({ name }) => name === this.app.run?.site.name)?.run ?? "live";
+  }
+
   draw(condition: Condition, extras: unknown) {
     const { run, scene } = this.app;
     // A tab in the background shows only its title, so trouble goes there too.
     const trouble = ["alarm", "history"].includes(condition.level) && condition.label;
-    const title = [trouble, run?.site.name, "motewatch"].filter(Boolean).join(" · ");
+    const names = [trouble, run?.site.name, "motewatch"].filter(Boolean).join(" · ");
+    const title = this.titlePrefix() + names;
     if (document.title !== title) document.title = title;
     const time = scene?.time ?? null;
     return html`<header>
@@ -74,7 +82,15 @@ export class Header {
   }
 
   private openSite(site: string | null): void {
-    this.app.view.set({ site, run: null, at: null, track: null, follow: null, camera: null });
+    this.app.view.set({
+      site,
+      run: null,
+      at: null,
+      track: null,
+      follow: null,
+      camera: null,
+      sensor: null,
+    });
   }
 
   private siteSwitcher() {
@@ -91,7 +107,7 @@ export class Header {
       const load = () => run.api.all<Replay>("/replays", { run: null });
       this.replays.use([run.site.name], load, REPLAYS_MS);
     }
-    const usual = this.sites.value?.find(({ name }) => name === run?.site.name)?.run ?? "live";
+    const usual = this.usualRun;
     const current = run?.site.run ?? view.get("run") ?? usual;
     const options = new Map([usual, current].map((id) => [id, id === "live" ? "Live" : id]));
     for (const { run: id, name } of this.replays.value ?? []) {

@@ -63,3 +63,15 @@ test("a finished replay is no outage", () => {
   const finished = given({ state: "finished", tracking: false, sources: [SILENT] }, 60_000);
   expect(finished).toMatchObject({ label: "Replay ended", blind: false });
 });
+
+test("a paused replay is not stale, nor is it on resuming", () => {
+  const scene = sceneAfter(snapshot(1000));
+  scene.apply(status({ run: "r", paused: true }), 60_000);
+  expect(conditionOf(OPEN, scene, 60_500)).toMatchObject({ label: "Paused", blind: false });
+  scene.apply(status({ run: "r" }), 61_000);
+  expect(conditionOf(OPEN, scene, 61_000).label).toBe("Replay");
+  expect(given({ paused: true, sources: [SILENT] })).toMatchObject({
+    label: "Paused",
+    blind: true,
+  });
+});

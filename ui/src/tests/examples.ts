@@ -32,7 +32,8 @@ export function source(fields: Partial<M.Source> = {}): M.Source {
 export function status(fields: Partial<M.RunStatus> = {}): M.FeedStatus {
   const counts = { late: 0, too_late: 0, unknown: 0, dropped: 0, impossible: 0 };
   const run = { site: SITE.name, run: "live", state: "running", time: 0, now: 1000 } as const;
-  const work = { tracking: true, degraded: false, counts, advice: [], sources: [source()] };
+  const work = { tracking: true,
+    paused: false, degraded: false, counts, advice: [], sources: [source()] };
   return { type: "status", status: { ...run, ...work, ...fields } };
 }
 
