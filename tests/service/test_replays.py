@@ -2,14 +2,19 @@
 
 import gzip
 import json
-import os
 import signal
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import pytest
-from support.field import FIELD_SITE, FIELD_TRACE, offline_paths, paths_of, served_paths
+from support.field import (
+    FIELD_SITE,
+    FIELD_TRACE,
+    offline_paths,
+    paths_of,
+    served_paths,
+    write_small_site,
+)
 from support.service import Command, serving
 from support.waiting import wait_for
 from websockets.exceptions import ConnectionClosed
@@ -20,6 +25,7 @@ from motewatch_gateway.connection import connect as connect_redis
 from motewatch_service.api.uploads import MAX_UNPACKED_BYTES
 from motewatch_service.examples import example_folder
 from motewatch_service.processes.data_folder import DataFolder
+from motewatch_service.replays.trackers import TrackerChoice
 from motewatch_service.streams.replays import MAX_REPLAYS
 from motewatch_service.streams.threads import MAX_FULL_SPEED_REPLAYS
 
@@ -91,7 +97,7 @@ def test_an_upload_gives_the_tracks_of_track_and_so_does_its_history(service, da
     wait_for(lambda: not any(DataFolder(data).uploads.iterdir()), "the files to be removed")
 
 
-def test_a_replay_has_the_tracker_of_its_choice_with_that_trackers_defaults(service):
+def test_a_replay_has_the_tracker_of_its_choice(service):
     content = b"".join(TRACE.splitlines(keepends=True)[:300])
     run = finished(service, start(service, content, params={"tracker": "occam"}))["run"]
     site = motewatch.load_site(FIELD_SITE, tracker="occam")
@@ -122,6 +128,8 @@ def test_a_replay_has_the_tracker_of_its_choice_with_that_trackers_defaults(serv
         ),
         ({"content": SHORT, "params": {"tracker": "graph"}}, "tracker: the graph tracker needs"),
         ({"json": {"run": "live", "from": 1, "to": 2}}, "from: that stretch holds no"),
+        ({"content": b'{"run": "\\ud800"}'}, "body.run: "),
+        ({"content": b"{from: 2}"}, "body: is not valid JSON"),
         ({"json": {"from": 2, "to": 1}}, "from: must not be later"),
         ({"json": {"from": 2, "until": 3}}, "body.until: is not known"),
     ],
@@ -192,32 +200,29 @@ def test_replays_from_the_command_line_can_be_steered_and_deleted(service, data)
     assert service.get("/tracks")["run"] == service.get("")["run"] == "live"
 
 
-def test_a_stretch_starts_as_things_stood_and_a_crash_ends_a_replay(tmp_path):
-    arguments = "run", example_folder("occam") / "site.toml", "--data", tmp_path
+def test_a_stretch_starts_as_things_stood_and_a_crash_ends_a_replay(tmp_path, redis_server):
+    site = example_folder("occam") / "site.toml", "--redis", redis_server.url
     trace = b"time,sensor,value,arrival\n1,1,1,1\n1,2,1,1\n2,2,0,2\n3,3,down,3\n7,4,1,7\n6,1,0,8\n"
-    with serving(*arguments) as service:
-        source = finished(service, start(service, trace))["run"]
-        run = finished(service, start(service, json={"run": source, "from": 5, "to": 9}))["run"]
-        query = "SELECT time, sensor, value FROM detections WHERE run = 3 ORDER BY key"
-        assert stored(tmp_path, query) == [(5, "1", 1), (5, "2", 0), (7, "4", 1), (6, "1", 0)]
-        assert [(o["start"], o["sensors"]) for o in service.items("/outages", run=run)] == [
-            (5, ["3"])
-        ]
-        run = start(service, trace, params={"paused": True})
-        os.kill(serve_process(service), signal.SIGKILL)
-        service.command.process.wait(30)
-    assert any(DataFolder(tmp_path).uploads.iterdir())
-    with serving(*arguments) as service:
-        assert "the service was cut off" in finished(service, run)["problem"]
-        assert not DataFolder(tmp_path).uploads.exists()
+    with Command("worker", *site):
+        with serving("serve", *site, "--data", tmp_path) as service:
+            source = finished(service, start(service, trace))["run"]
+            run = finished(service, start(service, json={"run": source, "from": 5}))["run"]
+            query = "SELECT time, sensor, value FROM detections WHERE run = 3 ORDER BY key"
+            assert stored(tmp_path, query) == [(5, "1", 1), (7, "4", 1), (6, "1", 0)]
+            outages = service.items("/outages", run=run)
+            assert [(outage["start"], outage["sensors"]) for outage in outages] == [(5, ["3"])]
+            run = start(service, trace, params={"paused": True})
+            service.command.stop(signal.SIGKILL)
+        assert any(DataFolder(tmp_path).uploads.iterdir())
+        with serving("serve", *site, "--data", tmp_path) as service:
+            assert "the service was cut off" in finished(service, run)["problem"]
+            assert not DataFolder(tmp_path).uploads.exists()
 
 
-def serve_process(service):
-    """The child of `run` that has the history open."""
-    pid = service.command.process.pid
-    for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
-        if any(
-            "history.sqlite" in str(file.resolve()) for file in Path(f"/proc/{child}/fd").iterdir()
-        ):
-            return int(child)
-    raise AssertionError("no child has the history open")
+def test_another_tracker_brings_its_defaults_unless_the_site_file_has_changed(tmp_path):
+    site = motewatch.load_site(file := write_small_site(tmp_path))
+    choice = TrackerChoice(site, file)
+    assert choice.site_for("occam") == motewatch.load_site(file, tracker="occam")
+    assert choice.site_for("occam").sensors != site.sensors
+    file.write_text(file.read_text().replace("radius = 7.0", "radius = 9.0"))
+    assert choice.site_for("particle") == site.model_copy(update={"tracker": "particle"})

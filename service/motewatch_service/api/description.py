@@ -19,7 +19,7 @@ def describe(site: Site, summary: SiteSummary, trackers: list[TrackerName]) -> S
         edges = [e[:3] for e in (site.graph.edges if site.graph else ()) if e.start != e.end]
         layout = None if (places := lay_out(site)) is None else places.round(3).tolist()
     return SiteDescription(
-        **dict(summary) | {"tracker": site.tracker},
+        **dict(summary.model_copy(update={"tracker": site.tracker})),
         trackers=trackers,
         bounds=_bounds(site),
         sensors=list(map(SensorDescription.model_validate, site.sensors)),

@@ -82,23 +82,28 @@ class SiteService:
             name=site.name, tracker=site.tracker, period=site.period, run=self.default_run
         )
 
+    @property
+    def description(self) -> SiteDescription:
+        return self._describe(self.site)
+
     def description_of(self, run: Run) -> SiteDescription:
-        site = self.site_of(run)
+        return self._describe(self.site_of(run))
+
+    def _describe(self, site: Site) -> SiteDescription:
         if site.tracker not in self._descriptions:
             self._descriptions[site.tracker] = describe(site, self.summary, self.trackers.names)
         return self._descriptions[site.tracker].model_copy(update={"run": self.default_run})
 
     @cached_property
-    def course(self) -> Course | None:
-        return Course(self.site) if self.site.tracker == "corridor" else None
+    def _course(self) -> Course:
+        return Course(self.site)
 
     def site_of(self, run: Run) -> Site:
         """Return the site with the tracker that the run uses."""
         return self.trackers.site_for(run.progress.tracker)
 
     def course_of(self, run: Run) -> Course | None:
-        site = self.site_of(run)
-        return (self.course or Course(site)) if site.tracker == "corridor" else None
+        return self._course if self.site_of(run).tracker == "corridor" else None
 
     def archive(self, stop: Event) -> None:
         """Follow the live run and every replay until `stop` is set."""
@@ -208,7 +213,7 @@ class SiteService:
                     self._follow(name, self.site, self._feeds[LIVE], None, stop)
                     return
                 if not (details and details.deleted):
-                    details = self.replays.details(name) or ReplayDetails()
+                    details = self.replays.details(name) or self._stored_details(name)
                 if not details.deleted:
                     run = self.add_replay(name, details)
                     details = self._follow(name, self.site_of(run), self.feed(run), details, stop)
@@ -218,6 +223,12 @@ class SiteService:
                     with self._feeds_lock:
                         self._feeds.pop(name, None)
                 return
+
+    def _stored_details(self, name: str) -> ReplayDetails:
+        """A replay that neither Redis nor history knows is the rest of one that was deleted."""
+        with self.database.reading() as connection:
+            run = find_run(connection, self.site.name, name)
+            return details_of(connection, run.key) if run else ReplayDetails(deleted=True)
 
     def _follow(
         self, name: str, site: Site, feed: Feed, details: ReplayDetails | None, stop: Event

@@ -1,5 +1,6 @@
 """Receive a replay's files into a private folder, as a raw body or as a form."""
 
+import logging
 from collections.abc import Collection
 from contextlib import ExitStack
 from pathlib import Path
@@ -23,6 +24,9 @@ from motewatch_service.replays.inputs import recording_of
 MAX_UNPACKED_BYTES = {"trace": 2**30, "truth": 32 * 2**20}
 _MAX_FIELD_BYTES = 1000
 _CHUNK_BYTES = 2**20
+
+# The client is told of a bad form, and the log need not be.
+logging.getLogger("python_multipart").setLevel(logging.ERROR)
 
 
 class Upload:

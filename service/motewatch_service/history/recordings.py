@@ -16,6 +16,7 @@ from motewatch.traces.spool import Spool
 from motewatch_gateway.sources.replay import Recording
 from motewatch_gateway.stream import Truth
 from motewatch_service.history import tables
+from motewatch_service.history.levels import held_at, level_sensors
 
 MAX_STRETCH_ROWS = 5_000_000
 _PAGE_ROWS = 1000
@@ -43,7 +44,7 @@ def recording_between(
 
     def arrived(table: Table, kind: type[Row]) -> Iterator[Row]:
         order = func.coalesce(table.c.arrival, table.c.time), table.c.key
-        query = select(table.c[kind._fields]).where(*within(table)).order_by(*order)
+        query = select(*table.c[kind._fields]).where(*within(table)).order_by(*order)
         return map(kind._make, connection.execute(query))
 
     some = select(tables.detections.c.key).where(*within(tables.detections))
@@ -56,12 +57,14 @@ def recording_between(
         arrived(tables.marks, OutageMark), arrived(tables.detections, Detection), key=delivery_time
     )
     if start is not None:
-        rows = chain(_state_at(connection, site, run, start), rows)
+        rows = chain(
+            _levels_at(connection, site, run, start), _outages_at(connection, run, start), rows
+        )
     spool = Spool()
     place = spool.add_rows(rows)
     first, last = next(spool.rows(place)), list(spool.rows(place[-1:]))[-1]
     truth = tables.truth
-    points = select(truth.c[Truth._fields]).where(*within(truth)).order_by("time", truth.c.key)
+    points = select(*truth.c[Truth._fields]).where(*within(truth)).order_by("time", truth.c.key)
     for page in connection.execute(points).partitions(_PAGE_ROWS):
         spool.append(list(map(tuple, page)))
     pages = range(place.stop, len(spool))
@@ -73,34 +76,21 @@ def recording_between(
     )
 
 
-def _state_at(connection: Connection, site: Site, run: int, time: float) -> list[Row]:
-    """Return rows that say what each level sensor last said, and which outages were on."""
-    rows: list[Row] = []
-    if levels := {sensor.id for sensor in site.sensors if sensor.reporting == "level"}:
-        values = dict(_latest(connection, tables.detections, "value", run, time))
-        rows += (Detection(time, id, value) for id, value in values.items() if id in levels)
+def _levels_at(connection: Connection, site: Site, run: int, time: float) -> list[Detection]:
+    """The rows of a trace's first instant are its initial state, so there has to be one."""
+    levels, record = level_sensors(site), tables.detections
+    if held := held_at(connection, run, levels, time):
+        return [Detection(time, sensor) for sensor in held]
+    earlier = select(record.c.key).where(record.c.run == run, record.c.time < time).limit(1)
+    return [Detection(time, min(levels), 0)] if levels and connection.scalar(earlier) else []
+
+
+def _outages_at(connection: Connection, run: int, time: float) -> list[OutageMark]:
+    table = tables.marks
+    query = select(table.c.sensor, table.c.down).where(table.c.run == run, table.c.time < time)
     marks: dict[str, bool] = {}
-    for sensor, down in _latest(connection, tables.marks, "down", run, time):
-        if not sensor:
+    for sensor, down in connection.execute(query.order_by(table.c.time, table.c.key)):
+        if not sensor:  # it speaks for all
             marks.clear()
         marks[sensor] = down
-    rows += (OutageMark(time, down, id) for id, down in marks.items() if down or marks.get(""))
-    return rows
-
-
-def _latest(
-    connection: Connection, table: Table, column: str, run: int, before: float
-) -> list[tuple[str, Any]]:
-    """Return each sensor's rows of its last instant, oldest first."""
-    last = (
-        select(table.c.sensor, func.max(table.c.time).label("time"))
-        .where(table.c.run == run, table.c.time < before)
-        .group_by(table.c.sensor)
-        .subquery()
-    )
-    query = (
-        select(table.c.sensor, table.c[column])
-        .where(table.c.run == run, table.c.time == last.c.time, table.c.sensor == last.c.sensor)
-        .order_by(table.c.time, table.c.key)
-    )
-    return [(sensor, value) for sensor, value in connection.execute(query)]
+    return [OutageMark(time, down, id) for id, down in marks.items() if down or marks.get("")]

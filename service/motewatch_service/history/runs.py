@@ -88,7 +88,7 @@ def details_of(connection: Connection, key: int) -> ReplayDetails:
 
 def save_details(connection: Connection, site: str, name: str, details: ReplayDetails) -> None:
     run = runs.update().where(runs.c.site == site, runs.c.name == name)
-    connection.execute(run.values(details=details.model_dump(mode="json")))
+    connection.execute(run.values(details=details.model_dump(mode="json", exclude_none=True)))
 
 
 def hide_run(connection: Connection, site: str, name: str) -> None:

@@ -84,7 +84,8 @@ class Replays:
         commands = self._redis.pipeline(transaction=False)
         for name, value in _encoded(details.model_dump()).items():
             commands.hsetnx(self._details_key(run), name, value)
-        commands.sadd(self._key, run).execute()
+        commands.sadd(self._key, run)
+        commands.execute()
 
     def renew(self, run: str) -> bool:
         return bool(self._redis.expire(self._sender_key(run), SENDER_LEASE_SECONDS))

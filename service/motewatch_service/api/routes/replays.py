@@ -1,6 +1,7 @@
 """Starting, steering and deleting replays."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
@@ -36,6 +37,7 @@ from motewatch_service.history.runs import Run, details_of, list_replays
 from motewatch_service.streams.replays import ReplayDetails, TooManyReplaysError
 
 _MAX_JSON_BYTES = 4096
+_STRETCH_START = re.compile(rb"""\s*\{\s*["']?(from|to|run)["']?\s*:""")
 _FIRST_DATE = 1e9  # a smaller time counts from the start of its trace
 
 router = APIRouter()
@@ -53,7 +55,7 @@ class NewReplay(Controls):
     """By default the file's name, or the stretch of history."""
     tracker: TrackerName | None = None
     """By default the site's."""
-    run: str | None = None
+    run: Text | None = None
     """The run to take a stretch of history from."""
 
 
@@ -161,8 +163,10 @@ def _stretch_in(upload: Upload) -> dict[str, Any] | None:
     if upload.names["trace"] or upload.trace.stat().st_size > _MAX_JSON_BYTES:
         return None
     try:
-        body = json.loads(upload.trace.read_bytes())
+        body = json.loads(text := upload.trace.read_bytes())
     except (ValueError, RecursionError):
+        if _STRETCH_START.match(text):
+            raise refusal("body", "is not valid JSON") from None
         return None
     if isinstance(body, dict) and (
         body.keys() & {"from", "to", "run"} or body.keys() <= NewReplay.model_fields.keys()
