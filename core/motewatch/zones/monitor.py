@@ -137,7 +137,7 @@ class ZoneMonitor:
         stay = stays.setdefault(name, Stay())
         if stay.entered is None:
             if not shape.is_entered(stay, step):
-                if stay.changing_since is None:
+                if stay.changing_since is None and not stay.just_left:
                     del stays[name]
                 return
             stay.entered, stay.changing_since = step.time, None
@@ -146,6 +146,8 @@ class ZoneMonitor:
         dwell, inside = self._layout.zones[name].dwell, step.time - stay.entered
         if shape.is_left(stay, step):
             self._exit(id, name, "left")
+            if isinstance(shape, Area):
+                stays[name] = Stay(just_left=True)
         elif dwell and inside >= dwell and not stay.dwelt and stay.changing_since is None:
             stay.dwelt = True
             reason = f"Track {id} has been in {name} for {spoken(inside)}."

@@ -10,9 +10,10 @@ from shapely.geometry.base import BaseGeometry
 from motewatch.zones.state import Approach, Stay
 
 # An estimate is clearly past a border when it is one band beyond it. To undo that takes
-# `_FAR_BANDS` on the first side, or one band for `_SETTLING_SECONDS`.
+# `_FAR_BANDS` on the first side, or one band for `_SETTLING_SECONDS`. At `_GONE_BANDS` it has
+# left the border behind, and comes to it afresh.
 LEAST_BAND = 0.2  # metres
-_FAR_BANDS, _SETTLING_SECONDS = 3.0, 8.0
+_FAR_BANDS, _GONE_BANDS, _SETTLING_SECONDS = 3.0, 6.0, 8.0
 _ROOM_SCANS = 2  # away from a room for so long is taken for a slip of the tracker
 
 Place = tuple[float, float]
@@ -63,17 +64,19 @@ class Area:
     def is_entered(self, stay: Stay, step: Step) -> bool:
         if step.end is None:
             return False
-        inside = self._holds(step.end)
+        if stay.just_left:
+            stay.just_left = self.geometry.distance(Point(step.end)) < _GONE_BANDS * step.band
+        inside, depth = self._holds(step.end), step.band * (_FAR_BANDS if stay.just_left else 1)
         if _has_lasted(stay, inside, step.time, _SETTLING_SECONDS):
             return True
-        if inside and self._is_deep(Point(step.end), step.band):
+        if inside and self._is_deep(Point(step.end), depth):
             return True
         if not step.joined or step.start is None or step.start == step.end:
             return False
         # A fast target may have been well inside between two estimates.
         path = LineString([step.start, step.end])
         return self.geometry.intersects(path) and any(
-            piece.length > 0 and self._is_deep(piece.centroid, step.band)
+            piece.length > 0 and self._is_deep(piece.centroid, depth)
             for piece in shapely.get_parts(self.geometry.intersection(path))
         )
 
@@ -84,11 +87,11 @@ class Area:
     def _holds(self, place: Place) -> bool:
         return bool(shapely.contains_xy(self.geometry, *place))
 
-    def _is_deep(self, point: Point, band: float) -> bool:
-        """A band inside, or where the area is too thin for that, a quarter of the way across."""
+    def _is_deep(self, point: Point, needed: float) -> bool:
+        """So far inside, or where the area is too thin for that, a quarter of the way across."""
         depth = self._border.distance(point)
-        if not 0 < depth < band:
-            return depth >= band
+        if not 0 < depth < needed:
+            return depth >= needed
         (x, y), (edge_x, edge_y) = shapely.shortest_line(point, self._border).coords
         onward = LineString([(x, y), (x + 3 * (x - edge_x), y + 3 * (y - edge_y))])
         return not self.geometry.contains(onward)
@@ -110,7 +113,7 @@ class Wire:
         back = _is_back(approach, distance if way else 0, step)
         if clear := way and (back if way == -approach.last else distance >= step.band):
             approach.pending, approach.last, approach.changing_since = 0, way, None
-        if distance >= _FAR_BANDS * step.band:
+        if distance >= _GONE_BANDS * step.band:
             approach.last = 0
         return way if clear else 0
 

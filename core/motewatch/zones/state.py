@@ -14,6 +14,7 @@ class Stay:
     entered: float | None = None
     changing_since: float | None = None  # since when it has seemed to be on the other side
     dwelt: bool = False
+    just_left: bool = False  # and has not been far away since
 
 
 @dataclass(slots=True)

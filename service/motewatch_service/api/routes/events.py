@@ -42,8 +42,10 @@ class EventQuery(RangeQuery):
     """`csv` is not paged."""
 
     def wanted(self) -> stored.EventFilter:
-        flags = self.alert, self.acknowledged, self.order == "newest"
-        return stored.EventFilter(*self.times(), self.zone, self.track, self.type, *flags)
+        (start, end), newest = self.times(), self.order == "newest"
+        return stored.EventFilter(
+            start, end, self.zone, self.track, self.type, self.alert, self.acknowledged, newest
+        )
 
 
 @router.get("/{site}/events", response_model=EventList, responses=ALSO_CSV)
