@@ -23,11 +23,13 @@ class Source(Message):
     heartbeats: int
     detections: int
     dropped: int
-    """Detections lost because Redis was out of reach for too long."""
+    """Detections lost because its spool or the disk under it was full."""
     duplicates: int
     """Packets that had been heard before, here or through another source."""
     hint: str
     """Why little or nothing shows although it is up, in words. Usually empty."""
+    spool_bytes: int = 0
+    """What its gateway held on disk at its last report, waiting to be in history."""
 
 
 class TrackerCounts(Message):
@@ -59,6 +61,12 @@ class RunStatus(Message):
     advice: list[str]
     """Sentences that say how the recent data do not suit this tracker."""
     sources: list[Source]
+    malformed: int = 0
+    """Stream entries that could not be read, and were set aside."""
+    stream_lag: int = 0
+    """Entries of the detections stream that the worker has yet to track."""
+    scan_seconds: float = 0.0
+    """How long the tracker took over the latest scan."""
 
 
 class Health(Message):
