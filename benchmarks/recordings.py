@@ -9,7 +9,8 @@ from benchmarks.cases import CASES, Case, Paths
 from motewatch import InputError, Site
 from motewatch.scoring import DEFAULT_CUTOFF_METRES, read_truth
 from motewatch.traces import Row, deliveries
-from motewatch_service.cli.inputs import load_trackable_site, read_trace_for
+from motewatch_service.cli.inputs import load_trackable_site
+from motewatch_service.replays.inputs import read_trace_for
 
 # Apart from the small seeds that tests and tuning use.
 FIRST_SEED = 1001

@@ -22,9 +22,10 @@ from typer.testing import CliRunner
 from motewatch import Detection, InputError, load_site
 from motewatch.traces import write_trace
 from motewatch_service.cli import app
-from motewatch_service.cli.inputs import load_trackable_site, read_trace_for
+from motewatch_service.cli.inputs import load_trackable_site
 from motewatch_service.cli.toml_writing import toml_tables
 from motewatch_service.examples import example_folder
+from motewatch_service.replays.inputs import read_trace_for
 
 
 @pytest.fixture(autouse=True)

@@ -9,9 +9,6 @@ from motewatch.errors import InputError
 from motewatch.site import Site, TrackerName, load_site
 from motewatch.tables import open_text
 from motewatch.tracking import check_trackable
-from motewatch_service.replays.inputs import read_trace_for
-
-__all__ = ["files_of_site", "load_trackable_site", "read_trace_for"]
 
 
 def load_trackable_site(path: Path, tracker: str | None = None) -> Site:

@@ -11,10 +11,11 @@ from motewatch.site import Edge, Site
 from motewatch.tables import guard_text
 from motewatch.tracking.graph.learning import learn_graph
 from motewatch.tracking.kernels import announcing_compilation
-from motewatch_service.cli.inputs import files_of_site, read_trace_for
+from motewatch_service.cli.inputs import files_of_site
 from motewatch_service.cli.learn_files import name_some, write_sensors
 from motewatch_service.cli.outputs import check_outputs, open_output
 from motewatch_service.cli.terminal import say, say_compiling
+from motewatch_service.replays.inputs import read_trace_for
 
 
 def run_learn_graph(

@@ -9,11 +9,12 @@ from motewatch.site import Sensor, load_site
 from motewatch.tracking import check_trackable
 from motewatch.tracking.kernels import announcing_compilation
 from motewatch.tracking.learning import check_learnable, learn_sensors
-from motewatch_service.cli.inputs import files_of_site, read_trace_for
+from motewatch_service.cli.inputs import files_of_site
 from motewatch_service.cli.learn_files import name_some, write_sensors
 from motewatch_service.cli.learn_graph_job import run_learn_graph
 from motewatch_service.cli.outputs import check_outputs, open_output
 from motewatch_service.cli.terminal import progress_bar, say, say_compiling
+from motewatch_service.replays.inputs import read_trace_for
 
 
 def run_learn(

@@ -103,8 +103,8 @@ def decode(site: SiteFile, trace: TraceFile) -> None:
     """Print a trace as it is understood: every row in order, with dates as Unix seconds."""
     from motewatch.site import load_site
     from motewatch.traces.writing import BIT_COLUMNS, POSITION_COLUMNS, trace_lines
-    from motewatch_service.cli.inputs import read_trace_for
     from motewatch_service.cli.terminal import say
+    from motewatch_service.replays.inputs import read_trace_for
 
     rows = read_trace_for(load_site(site), trace)
     lines = trace_lines(rows, POSITION_COLUMNS if rows.positions else BIT_COLUMNS)

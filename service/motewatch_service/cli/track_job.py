@@ -23,10 +23,11 @@ from motewatch.tracking import (
 )
 from motewatch.tracking.offline import first_published
 from motewatch.tracking.passages import Passage, passage_of
-from motewatch_service.cli.inputs import files_of_site, load_trackable_site, read_trace_for
+from motewatch_service.cli.inputs import files_of_site, load_trackable_site
 from motewatch_service.cli.outputs import check_outputs, open_output
 from motewatch_service.cli.terminal import progress_bar, say, say_compiling
 from motewatch_service.cli.track_plot import TrackPlot
+from motewatch_service.replays.inputs import read_trace_for
 
 TRACK_COLUMNS = ("time", "track", "x", "y", "vx", "vy", "sigma", "sensor")
 EVIDENCE_COLUMNS = ("time", "sensor", "track")

@@ -21,6 +21,6 @@ def list_sensors(service: SiteInPath, query: Annotated[RunPaging, Query()]) -> S
     """The site's sensors in order, and then those that were heard but that it lacks."""
     run, first = run_of(service, query.run), query.after_key()
     with service.database.reading() as connection:
-        found = sensor_records(connection, run.key, service.site, first, query.limit + 1)
+        found = sensor_records(connection, run.key, service.site_of(run), first, query.limit + 1)
     page = page_of(found, query.limit, lambda _: first + query.limit)
     return SensorList(run=run.name, **page)
