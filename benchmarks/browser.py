@@ -165,6 +165,9 @@ def _service(walkers: _Walkers) -> FastAPI:
     app, site = FastAPI(), walkers.site()
     app.get("/api/v1/sites")(lambda: {"items": [site | {"sensors": []}], "next": None})
     app.get("/api/v1/sites/yard")(lambda: site)
+    counts = dict.fromkeys(("detections", "tracks", "targets", "alerts"), (1, 2) * 100)
+    times = {"first": 0, "last": 0, "start": 0, "step": 18}
+    app.get("/api/v1/sites/yard/activity")(lambda: times | counts)
     app.get("/api/v1/sites/yard/{other}")(lambda: {"items": [], "next": None})
 
     @app.websocket("/api/v1/sites/yard/feed")

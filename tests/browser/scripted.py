@@ -9,6 +9,7 @@ import motewatch_service
 from browser.driving import MapPage
 from motewatch import TrackPoint
 from motewatch_service.api.messages.feed import FeedSnapshot, FeedStatus, FeedUpdate, TrackChange
+from motewatch_service.api.messages.overview import Activity, Stretch
 from motewatch_service.api.messages.sites import Plan, SensorDescription, SiteDescription
 from motewatch_service.api.messages.status import RunStatus, Source, TrackerCounts
 from motewatch_service.api.messages.tracks import Point
@@ -21,6 +22,26 @@ POLICY = {"Content-Security-Policy": "default-src 'self'"}
 
 def listing(*items):
     return {"run": "live", "items": to_jsonable_python(items), "next": None}
+
+
+def activity(first=None, last=None, **counts):
+    """Return the activity of a run from `first` to `last`, a second at a step."""
+    none = [] if first is None else [0] * (last - first)
+    counts = dict.fromkeys(("detections", "tracks", "targets", "alerts"), none) | counts
+    step = None if first is None else 1
+    return Activity(run="live", first=first, last=last, start=first, step=step, **counts)
+
+
+def stretch(query, *tracks, bits=(), held=(), outages=()):
+    """Return what was asked for of a history. Each track is a change, and goes whole."""
+    start, end = float(query["from"]), float(query["to"])
+    pieces = [
+        dict(track) | {"start": track.points[0].time, "end": track.points[-1].time}
+        for track in tracks
+    ]
+    bits = [bit for bit in bits if start <= bit[0] < end]
+    rest = {"held": held, "reports": (), "truth": (), "outages": outages}
+    return Stretch(run="live", start=start, end=end, tracks=pieces, bits=bits, **rest)
 
 
 def sensor(name, x=None, y=None, radius=None, polygon=None):
@@ -96,6 +117,8 @@ class ScriptedService:
             "/tracks": listing(),
             "/detections": listing(),
             "/outages": listing(),
+            "/activity": activity(),
+            "/stretch": stretch,
         } | (answers or {})
         # By first folder beside the page: a function from the path to the bytes.
         self.files = files or {}

@@ -3,9 +3,9 @@
 import pytest
 from playwright.sync_api import expect
 
-from browser.scripted import ScriptedService, change, listing
+from browser.scripted import ScriptedService, change, listing, stretch
 from motewatch_service.api.messages.replays import Replay
-from motewatch_service.api.messages.tracks import Outage, Target
+from motewatch_service.api.messages.tracks import Outage
 
 DARK, LIGHT = "rgb(21, 28, 40)", "rgb(255, 255, 255)"
 
@@ -59,12 +59,9 @@ def test_another_run_or_site_starts_afresh(tab):
 
 
 def test_history_never_passes_for_the_present(tab):
-    point = change("old", [(10, 10)], end=5).points[0]
+    old = change("old", [(10, 10)], end=5)
     outage = Outage(source="base", start=8, end=12, cause="unplugged", sensors=None)
-    answers = {
-        "/snapshot": listing(Target(id="old", confidence=1, **dict(point))),
-        "/outages": lambda query: listing(*[outage][: float(query["from"]) > 8]),
-    }
+    answers = {"/stretch": lambda query: stretch(query, old, outages=[outage])}
     service = ScriptedService(tab, answers=answers)
     service.open("?at=9")
     tab.says("#notice", "Base gave no data: unplugged")

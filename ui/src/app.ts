@@ -1,5 +1,6 @@
 // What features share: the site and its scene, the address, the map and the shell.
 import { fetchSite, SiteApi } from "./api";
+import { useTimeZone } from "./calendar";
 import { type Condition, conditionOf, historyCondition } from "./condition";
 import { Feed, type Link } from "./feed";
 import { SiteMap } from "./map/site-map";
@@ -58,7 +59,11 @@ export class App {
   /** Whether the scene on the map can be believed. */
   get condition(): Condition {
     const live = conditionOf(this.link, this.run?.live.scene ?? null, performance.now());
-    return this.playback ? historyCondition(this.playback.scene, this.playback.gap, live) : live;
+    if (!this.playback) return live;
+    // A finished replay opens as history, where the tracker's advice on it still holds.
+    const status = this.run?.live.scene.status;
+    const advice = status?.state === "finished" ? status.advice : [];
+    return historyCondition(this.playback.scene, this.playback.gap, live, advice);
   }
 
   start(): void {
@@ -95,7 +100,7 @@ export class App {
 
   /** Goes to another run, or with null to the site's usual one. */
   openRun(run: string | null): void {
-    this.view.set({ run, at: null, track: null, follow: null });
+    this.view.set({ run, at: null, from: null, to: null, track: null, follow: null });
   }
 
   /** Puts an empty scene on the map in place of the live one, until `at` leaves the address. */
@@ -120,6 +125,7 @@ export class App {
 
   private open(site: SiteDescription | null): void {
     this.playback = null;
+    if (site) useTimeZone(site.timezone);
     this.run = site && { site, api: new SiteApi(site), live: this.stageFor(site) };
     this.opened.emit(this.run);
     this.refresh();

@@ -44,10 +44,17 @@ export function conditionOf(link: Link, scene: Scene | null, nowMs: number): Con
 }
 
 /** A played-back scene. Trouble in the present is still told, since nobody is watching it. */
-export function historyCondition(scene: Scene, gap: string | null, live: Condition): Condition {
+export function historyCondition(
+  scene: Scene,
+  gap: string | null,
+  live: Condition,
+  advice: string[] = [],
+): Condition {
   const when = scene.time === null ? "" : `The map shows ${moment(scene.time, new Date())}.`;
   const trouble = live.level === "alarm" && `Right now: ${live.notice?.title ?? live.label}`;
-  const detail = [when, gap && sentence(gap), trouble].filter(Boolean).join(" ");
+  const detail = [when, gap && sentence(gap), trouble, ...advice.map(sentence)]
+    .filter(Boolean)
+    .join(" ");
   const empty = scene.time === null ? "Loading…" : "No targets at this moment.";
   return {
     level: "history",

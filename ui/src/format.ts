@@ -1,7 +1,5 @@
 // Numbers as words.
-
-/** Times before 1973 are a trace's own seconds rather than dates. */
-const FIRST_DATE_SECONDS = 1e8;
+import { calendar, isDate } from "./calendar";
 
 export function duration(seconds: number): string {
   const whole = Math.max(0, Math.floor(seconds));
@@ -15,12 +13,10 @@ export function ago(seconds: number): string {
   return seconds < 2 ? "just now" : `${duration(seconds)} ago`;
 }
 
+/** In the site's time zone, with the date unless that is today's. */
 export function moment(time: number, now: Date): string {
-  if (time < FIRST_DATE_SECONDS) return `t = ${fixed(time, 0)} s`;
-  const date = new Date(time * 1000);
-  return date.toDateString() === now.toDateString()
-    ? date.toLocaleTimeString()
-    : date.toLocaleString();
+  if (!isDate(time)) return `t = ${fixed(time, 0)} s`;
+  return calendar.describe(time, now.getTime() / 1000);
 }
 
 export function fixed(value: number, digits: number): string {

@@ -4,7 +4,6 @@ import type { Scene, Track } from "./scene";
 
 /** A target is within this many `sigma` of its estimate 95% of the time. */
 export const RADIUS_95 = 2.45;
-const LONGEST_GLIDE_MS = 1200;
 /** Under this share of the position's uncertainty per second, a direction is only noise. */
 const STILL_SHARE = 0.1;
 
@@ -67,6 +66,8 @@ export function headingOf({ vx, vy, sigma }: Pose): number | null {
 export class Motion {
   /** The scene time at which the current glide starts. */
   fromTime = 0;
+  /** Live, a longer glide would keep markers far behind. A playback sets its own. */
+  longestGlideMs = 1200;
   private toTime = 0;
   private startMs = 0;
   private lengthMs = 0;
@@ -88,7 +89,7 @@ export class Motion {
     this.routes.clear();
     const glides = smooth && Math.abs(this.toTime - shownTime) <= 4 * this.scene.site.period;
     this.fromTime = glides ? shownTime : this.toTime;
-    this.lengthMs = glides ? Math.min(this.scene.paceMs, LONGEST_GLIDE_MS) : 0;
+    this.lengthMs = glides ? Math.min(this.scene.paceMs, this.longestGlideMs) : 0;
     for (const [old, before] of glides ? shown : []) {
       const points = this.scene.tracks.get(old.id)?.points ?? [];
       const after = poseAt(points, this.fromTime);

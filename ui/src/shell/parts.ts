@@ -1,5 +1,6 @@
 // Pieces that every view uses. In an `html` template, values only ever go in as text.
 import { html, nothing } from "lit-html";
+import { live } from "lit-html/directives/live.js";
 import type { Query } from "../query";
 
 /** A line drawing in a box of 16 by 16. */
@@ -50,6 +51,17 @@ export function answered<Value>(
   const waiting = query.problem === null ? loading(what) : nothing;
   return html`${failure(query.problem, () => query.reload())}
   ${query.value === undefined ? waiting : show(query.value)}`;
+}
+
+/** The content of a `select`. */
+export function options(
+  choices: Iterable<readonly [value: string, text: string]>,
+  current: string,
+) {
+  return [...choices].map(
+    ([value, text]) =>
+      html`<option value=${value} .selected=${live(value === current)}>${text}</option>`,
+  );
 }
 
 /** The value of the field that an event came from. */

@@ -1,47 +1,32 @@
-// Shows the moment that `at` in the address names.
-import { explain } from "../../api";
-import type { App, Run } from "../../app";
-import type { Outage, Target } from "../../messages";
-import type { Stage } from "../../stage";
+// The dock: a timeline to scrub and play the past by, and a raster of the detections.
+import { nothing } from "lit-html";
+import type { App } from "../../app";
+import { Overview } from "./overview";
+import { Raster } from "./raster";
+import "./style.css";
+import { Timeline } from "./timeline";
+import { Transport } from "./transport";
 
 export function install(app: App): void {
-  const show = () => {
-    const at = app.view.number("at");
-    if (app.run && at !== null) void load(app.run, app.startPlayback(app.run), at);
-  };
-  app.opened.listen(show);
-  app.view.changed.listen((keys) => {
-    if (keys.has("at") && !keys.has("run") && !keys.has("site")) show();
-  });
-}
-
-async function load({ api, site }: Run, stage: Stage, at: number): Promise<void> {
-  try {
-    const [targets, outages] = await Promise.all([
-      api.all<Target>("/snapshot", { at }),
-      api.all<Outage>("/outages", { from: at, to: at + site.period }),
-    ]);
-    const outage = outages.find(({ sensors }) => sensors === null);
-    stage.gap = outage ? `${outage.source} gave no data: ${outage.cause}` : null;
-    const tracks = targets.map((target) => ({
-      id: target.id,
-      state: "confirmed" as const,
-      confidence: target.confidence,
-      points: [{ ...target, time: at }],
-      final_count: 1,
-      merged_into: null,
-      passage: null,
-    }));
-    stage.show({
-      type: "snapshot",
-      time: at,
-      tracks,
-      fired: [],
-      reports: [],
-      degraded: false,
-      truth: [],
-    });
-  } catch (error) {
-    stage.gap = explain(error);
-  }
+  const overview = new Overview(app);
+  const transport = new Transport(app, overview);
+  const raster = new Raster(app, transport);
+  const timeline = new Timeline(app, overview, transport, raster);
+  app.ticked.listen(() => overview.update(transport.player?.time ?? null));
+  app.shell.add("dock", 10, () => (app.run ? timeline.draw() : nothing));
+  app.shell.add("dock", 20, () => raster.draw());
+  app.keys.add(
+    { key: " ", does: "Play or pause", run: () => transport.toggle() },
+    { key: ",", does: "One scan back", run: () => transport.step(-1) },
+    { key: ".", does: "One scan forward", run: () => transport.step(1) },
+    { key: "<", does: "Play slower", run: () => transport.changeSpeed(-1) },
+    { key: ">", does: "Play faster", run: () => transport.changeSpeed(1) },
+    { key: "n", does: "Back to now", run: () => transport.leave() },
+    {
+      key: "d",
+      does: "Raster of detections",
+      when: () => raster.suits,
+      run: () => raster.toggle(),
+    },
+  );
 }
