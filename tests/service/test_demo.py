@@ -26,7 +26,7 @@ def test_two_people_are_walking_on_the_site_in_every_scan(site):
 
 
 def test_the_source_opens_with_that_scene_as_its_head_start(site):
-    source, stop, batches = SimulatedSource(site), Event(), []
+    source, stop, batches = SimulatedSource(site, head_start=True), Event(), []
 
     def emit(batch):
         batches.append(batch)

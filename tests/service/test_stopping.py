@@ -3,28 +3,12 @@
 import os
 import signal
 import socket
-import subprocess
 
 import pytest
 from support.field import FIELD_SITE, FIELD_TRACE
-from support.programs import require_program
+from support.processes import family_of, parents
 from support.service import Command, motewatch, serving
 from support.waiting import wait_for
-
-
-def parents() -> dict[int, int]:
-    """Return the parent of every process that has not ended."""
-    listing = [require_program("ps", package="procps"), "-A", "-o", "pid=,ppid=,stat="]
-    rows = map(str.split, subprocess.check_output(listing, text=True).splitlines())
-    return {int(pid): int(parent) for pid, parent, state in rows if not state.startswith("Z")}
-
-
-def family_of(command: Command) -> set[int]:
-    family, known = {command.process.pid}, parents()
-    while more := {pid for pid, parent in known.items() if parent in family} - family:
-        family |= more
-    assert len(family) >= 5
-    return family
 
 
 def assert_stops_cleanly(command: Command, number: int, whole_group: bool) -> None:
@@ -80,12 +64,6 @@ def test_a_killed_run_leaves_nothing_and_loses_nothing(tmp_path):
 
         second = motewatch(*arguments, "--port", 0)
         assert (second.returncode, "is in use" in second.stderr) == (2, True)
-
-        # A role that dies takes the rest with it, so that whatever started `run` can tell.
-        family = family_of(service.command)
-        os.kill(min(family - {service.command.process.pid}), signal.SIGKILL)
-        assert service.command.process.wait(30) == 1
-        wait_for(lambda: not family & parents().keys(), "the rest to end")
 
 
 def test_a_port_that_is_taken_is_named(tmp_path):

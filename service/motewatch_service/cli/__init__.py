@@ -7,6 +7,7 @@ import typer
 
 from motewatch.errors import InputError
 from motewatch_service.cli import checking, listening, offline, serving, simulating, starting
+from motewatch_service.processes.logs import complain
 
 app = typer.Typer(
     help="Live tracks of people and vehicles from cheap one-bit sensors.",
@@ -35,5 +36,5 @@ def main() -> None:
     try:
         app(prog_name="motewatch")
     except InputError as error:
-        print(f"motewatch: {error}", file=sys.stderr)
+        complain(error)
         sys.exit(2)

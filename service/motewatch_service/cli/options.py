@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from motewatch_service.processes.logs import LogFormat, use_log_format
+
 DEFAULT_DATA = Path("motewatch-data")
 DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 8000
 
@@ -44,7 +46,8 @@ Sources = Annotated[
         "--source",
         envvar="MOTEWATCH_SOURCE",
         metavar="SOURCE",
-        help="serial@DEVICE:RATE, sf@HOST:PORT, network@HOST:PORT or mqtt://HOST. May be repeated.",
+        help="serial@DEVICE:RATE, sf@HOST:PORT, network@HOST:PORT or mqtt://HOST. May be repeated. "
+        "Or simulation, for the demo's people.",
     ),
 ]
 Record = Annotated[
@@ -71,6 +74,14 @@ TruthFile = Annotated[
         envvar="MOTEWATCH_TRUTH",
         metavar="FILE",
         help="Show where the replay's targets really were.",
+    ),
+]
+Logs = Annotated[
+    LogFormat,
+    typer.Option(
+        envvar="MOTEWATCH_LOG_FORMAT",
+        callback=use_log_format,  # so it holds before the command starts
+        help="Log lines of text, or one JSON object a line.",
     ),
 ]
 Seed = Annotated[

@@ -16,6 +16,7 @@ from motewatch_service.cli.options import (
     DEFAULT_PORT,
     Data,
     Host,
+    Logs,
     Port,
     Record,
     RedisUrl,
@@ -27,10 +28,12 @@ from motewatch_service.cli.options import (
 )
 from motewatch_service.examples import DEFAULT_EXAMPLE, example_folder, example_names
 from motewatch_service.processes.data_folder import DataFolder
-from motewatch_service.processes.lifetime import live_as, log_as, say
+from motewatch_service.processes.lifetime import live_as
+from motewatch_service.processes.logs import LogFormat, log_as, say
 
 if TYPE_CHECKING:
     from motewatch.site import Site, TrackerName
+    from motewatch_gateway.sources import Source
     from motewatch_gateway.sources.replay import Recording
     from motewatch_service.streams.replays import ReplayDetails
 
@@ -48,6 +51,7 @@ def demo(
         ),
     ] = None,
     token: Token = None,
+    log_format: Logs = LogFormat.PLAIN,
 ) -> None:
     """Run everything on a bundled example, with simulated people walking until you stop it."""
     import tempfile
@@ -56,7 +60,7 @@ def demo(
     from motewatch_service.processes.all_in_one import AllInOne
 
     site = load_trackable_site(file := example_folder(example) / "site.toml")
-    source = SimulatedSource(site)
+    source = SimulatedSource(site, head_start=True)
     with tempfile.TemporaryDirectory(prefix="motewatch-demo-") as scratch:
         folder = DataFolder(data or Path(scratch))
         service = AllInOne(
@@ -83,9 +87,9 @@ def run(
     redis: RedisUrl = None,
     token: Token = None,
     seed: Seed = 0,
+    log_format: Logs = LogFormat.PLAIN,
 ) -> None:
     """Run the gateway, the worker, the API and an embedded Redis."""
-    from motewatch_gateway.sources.addresses import sources_of
     from motewatch_service.processes.all_in_one import AllInOne
 
     model = load_trackable_site(site)
@@ -94,7 +98,7 @@ def run(
     replayed = None if replay is None else _read_replay(model, replay, truth, speed)
     if record and replay and record.exists() and record.samefile(replay):
         raise InputError("is being replayed; give --record another file", record)
-    sources = sources_of(model, source or (), record)
+    sources = _sources(model, source, record)
     service = AllInOne(
         model, DataFolder(data), host, port, token, sources, redis, replayed, seed, site_file=site
     )
@@ -107,20 +111,24 @@ def gateway(
     record: Record = None,
     redis: RedisUrl = None,
     data: Data = DEFAULT_DATA,
+    log_format: Logs = LogFormat.PLAIN,
 ) -> None:
     """Read base stations and MQTT brokers into Redis."""
     from motewatch.site import load_site
-    from motewatch_gateway.sources.addresses import sources_of
     from motewatch_service.processes.roles import Roles
 
     model = load_site(site)
-    if not (sources := sources_of(model, source or (), record)):
+    if not (sources := _sources(model, source, record)):
         raise InputError("give --source, sources under [gateway] in the site file, or MOTECOM")
     live_as("gateway", partial(Roles(_redis_url(redis, data)).gateway, model, sources))
 
 
 def worker(
-    site: SiteFile, redis: RedisUrl = None, data: Data = DEFAULT_DATA, seed: Seed = 0
+    site: SiteFile,
+    redis: RedisUrl = None,
+    data: Data = DEFAULT_DATA,
+    seed: Seed = 0,
+    log_format: Logs = LogFormat.PLAIN,
 ) -> None:
     """Track a site's live run and its replays."""
     from motewatch_service.processes.roles import Roles
@@ -136,6 +144,7 @@ def serve(
     port: Port = DEFAULT_PORT,
     data: Data = DEFAULT_DATA,
     token: Token = None,
+    log_format: Logs = LogFormat.PLAIN,
 ) -> None:
     """Keep the history, and serve the map and the API."""
     from motewatch.site import load_site
@@ -194,6 +203,17 @@ def replay(
             typer.echo("the replay starts once the site has a worker", err=True)
     name = new_run_name()
     live_as("replay", partial(Roles(url).replay, model, name, *replayed, partial(say, name)))
+
+
+def _sources(site: "Site", given: list[str] | None, record: Path | None) -> list["Source"]:
+    from motewatch_gateway.sources.addresses import sources_of
+    from motewatch_service.examples.walking import SimulatedSource
+
+    if SimulatedSource.name not in (given := given or []):
+        return sources_of(site, given, record)
+    if len(given) > 1 or record:
+        raise InputError("--source simulation takes no other source, and no --record")
+    return [SimulatedSource(site)]
 
 
 def _read_replay(

@@ -30,7 +30,8 @@ from motewatch.tracking import check_trackable
 from motewatch_gateway.pseudo_station import PseudoStation, node_of
 from motewatch_service.cli.inputs import files_of_site
 from motewatch_service.cli.outputs import check_outputs, open_output
-from motewatch_service.processes.lifetime import live_as, say
+from motewatch_service.processes.lifetime import live_as
+from motewatch_service.processes.logs import say
 from motewatch_service.replays.inputs import read_trace_for
 
 log = logging.getLogger(__name__)

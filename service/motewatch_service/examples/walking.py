@@ -1,5 +1,6 @@
 """The demo's source: an endless simulation, in real time."""
 
+import mmap
 import time
 from collections.abc import Callable, Iterator
 from threading import Event
@@ -38,18 +39,23 @@ def demo_scans(site: Site) -> Iterator["SimulatedScan | EventScan"]:
 
 
 class SimulatedSource:
-    """Once the tracker has passed `present`, it has taken in the head start."""
+    """With a `head_start` it begins in the past, which is tracked once `present` has been."""
 
     name = "simulation"
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, head_start: bool = False) -> None:
         self._site = site
         latest = scan_of(time.time(), site.period) - 1
-        head_start = _CORRIDOR_HEAD_START_SCANS if site.tracker == "corridor" else HEAD_START_SCANS
-        self._first_scan, self.present = latest - head_start, (latest - 0.25) * site.period
+        scans = _CORRIDOR_HEAD_START_SCANS if site.tracker == "corridor" else HEAD_START_SCANS
+        self._first_scan, self.present = latest - scans, (latest - 0.25) * site.period
+        # Shared across forks, so that a gateway that is restarted does not send the past again.
+        self._owes_head_start = mmap.mmap(-1, 1)
+        self._owes_head_start[0] = head_start
 
     def run(self, emit: Callable[[Batch], None], stop: Event) -> None:
-        period, scan = self._site.period, self._first_scan
+        period = self._site.period
+        scan = self._first_scan if self._owes_head_start[0] else scan_of(time.time(), period)
+        self._owes_head_start[0] = False
         link = Link("up", scan_end(scan - 1, period))
         for simulated in demo_scans(self._site):
             if time.time() - scan_end(scan, period) > _MAX_LAG_SECONDS:

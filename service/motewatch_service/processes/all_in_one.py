@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,9 +15,10 @@ from motewatch_gateway.sources.replay import Recording
 from motewatch_gateway.stream import LIVE
 from motewatch_service.api.startup import Startup
 from motewatch_service.processes.data_folder import DataFolder
+from motewatch_service.processes.draining import wait_for_readers
 from motewatch_service.processes.embedded_redis import EmbeddedRedis
-from motewatch_service.processes.lifetime import log_as
 from motewatch_service.processes.listening import bind
+from motewatch_service.processes.logs import log_as
 from motewatch_service.processes.roles import Roles
 from motewatch_service.processes.supervisor import READERS, SOURCES, STORE, Child, supervise
 from motewatch_service.streams.replays import ReplayDetails, new_run_name
@@ -45,19 +47,20 @@ class AllInOne:
         log_as("run")
         if self.redis_url:
             connect(self.redis_url)  # checks the address
-        with self.folder.locked():
-            return supervise(self._children())
+        with self.folder.locked(), ExitStack() as stack:
+            if self.redis_url:
+                roles, children = Roles(self.redis_url), []
+            else:
+                embedded = stack.enter_context(closing(EmbeddedRedis(self.folder)))
+                roles = Roles(embedded.url, _REDIS_START_SECONDS)
+                children = [Child("redis", STORE, embedded.serve)]
+            drain = partial(wait_for_readers, roles.redis_url, self.site.name)
+            return supervise(children + self._children(roles), drain, self.folder.why_full)
 
-    def _children(self) -> list[Child]:
+    def _children(self, roles: Roles) -> list[Child]:
         site, folder = self.site, self.folder
         listening = bind(self.host, self.port, self.token, folder)
         children = []
-        if self.redis_url:
-            roles = Roles(self.redis_url)
-        else:
-            embedded = EmbeddedRedis(folder)
-            children.append(Child("redis", STORE, embedded.serve))
-            roles = Roles(embedded.url, _REDIS_START_SECONDS)
         folder.note_redis(roles.redis_url)
         run = LIVE if self.replay is None else new_run_name()
         startup = Startup(run, [s.name for s in self.sources], time.time(), self.tracked_until)
@@ -65,7 +68,9 @@ class AllInOne:
         serve = partial(roles.serve, [site], files, folder, listening, startup)
         children.append(Child("serve", READERS, serve, owns=listening.socket))
         worker = partial(roles.worker, site, self.site_file, self.seed)
-        children.append(Child("worker", READERS, worker))
+        next_worker = partial(roles.next_worker, site, self.site_file, self.seed)
+        first_worker = worker if self.redis_url else next_worker  # a killed `run` leaves leases
+        children.append(Child("worker", READERS, first_worker, restarted=next_worker))
         if self.sources:
             children.append(Child("gateway", SOURCES, partial(roles.gateway, site, self.sources)))
         if self.replay is not None:

@@ -13,6 +13,7 @@ from motewatch.errors import InputError
 
 # Long enough for the processes of a killed `run` to notice, and to finish.
 _LOCK_WAIT_SECONDS = 5.0
+_FULL_BYTES = 16 * 2**20
 
 
 class DataFolder:
@@ -34,7 +35,7 @@ class DataFolder:
             raise InputError(f"cannot be the --data folder: {error.strerror}", self.path) from None
         try:
             deadline = time.monotonic() + _LOCK_WAIT_SECONDS
-            while not _try_lock(lock):
+            while not try_lock(lock):
                 if time.monotonic() > deadline:
                     raise InputError(
                         "is in use by another motewatch; give --data another folder", self.path
@@ -44,6 +45,11 @@ class DataFolder:
             yield
         finally:
             os.close(lock)
+
+    def why_full(self) -> str | None:
+        if shutil.disk_usage(self.path).free < _FULL_BYTES:
+            return f"the disk under {self.path} is full"
+        return None
 
     def note_redis(self, url: str) -> None:
         """Say where the service's Redis is, for commands that are given only the folder."""
@@ -64,7 +70,7 @@ class DataFolder:
             raise InputError(f"cannot be read as a token: {error}", self.token_file) from None
 
 
-def _try_lock(lock: int) -> bool:
+def try_lock(lock: int) -> bool:
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:

@@ -1,4 +1,4 @@
-"""How one process logs, hears that it should stop, and ends."""
+"""How one process hears that it should stop, and ends."""
 
 import faulthandler
 import gc
@@ -14,6 +14,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from motewatch.errors import InputError
+from motewatch_service.processes.logs import complain, log_as
 
 log = logging.getLogger(__name__)
 
@@ -27,23 +28,6 @@ Role = Callable[[threading.Event], None]
 
 class ServiceError(Exception):
     """A failure that needs no traceback to be understood."""
-
-
-def log_as(name: str) -> None:
-    logging.basicConfig(
-        level=logging.WARNING,
-        format=f"%(asctime)s {name}: %(message)s",
-        datefmt="%Y-%m-%d %H:%M:%S",
-        force=True,
-    )
-    for package in "motewatch_gateway", "motewatch_service":
-        logging.getLogger(package).setLevel(logging.INFO)
-
-
-def say(line: str) -> None:
-    """Print at once. That nobody reads the output is no reason to stop."""
-    with suppress(OSError):
-        print(line, flush=True)
 
 
 def on_stop_signals(handle: Callable[[], object]) -> None:
@@ -81,10 +65,10 @@ def live_as(name: str, role: Role, lifeline: int | None = None) -> NoReturn:
         role(stop)
         status = 0
     except InputError as error:
-        print(f"motewatch: {error}", file=sys.stderr)
+        complain(error)
         status = 2
     except ServiceError as error:
-        print(f"motewatch: {error}", file=sys.stderr)
+        complain(error)
     except Exception:
         log.exception("failed")
     finally:
