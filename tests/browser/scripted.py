@@ -40,7 +40,7 @@ def stretch(query, *tracks, bits=(), held=(), outages=()):
         for track in tracks
     ]
     bits = [bit for bit in bits if start <= bit[0] < end]
-    rest = {"held": held, "reports": (), "truth": (), "outages": outages}
+    rest = {"complete": True, "held": held, "reports": (), "truth": (), "outages": outages}
     return Stretch(run="live", start=start, end=end, tracks=pieces, bits=bits, **rest)
 
 

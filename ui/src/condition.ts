@@ -52,9 +52,8 @@ export function historyCondition(
 ): Condition {
   const when = scene.time === null ? "" : `The map shows ${moment(scene.time, new Date())}.`;
   const trouble = live.level === "alarm" && `Right now: ${live.notice?.title ?? live.label}`;
-  const detail = [when, gap && sentence(gap), trouble, ...advice.map(sentence)]
-    .filter(Boolean)
-    .join(" ");
+  const caveat = advice.length > 0 && `In this replay: ${advice.map(sentence).join(" ")}`;
+  const detail = [when, gap && sentence(gap), trouble, caveat].filter(Boolean).join(" ");
   const empty = scene.time === null ? "Loading…" : "No targets at this moment.";
   return {
     level: "history",

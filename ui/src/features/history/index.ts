@@ -10,7 +10,7 @@ import { Transport } from "./transport";
 export function install(app: App): void {
   const overview = new Overview(app);
   const transport = new Transport(app, overview);
-  const raster = new Raster(app, transport);
+  const raster = new Raster(app, overview, transport);
   const timeline = new Timeline(app, overview, transport, raster);
   app.ticked.listen(() => overview.update(transport.player?.time ?? null));
   app.shell.add("dock", 10, () => (app.run ? timeline.draw() : nothing));

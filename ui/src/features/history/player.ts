@@ -96,6 +96,9 @@ export class Player {
     if (this.waiting) return reel.problem ?? (this.shown ? this.stage.gap : null);
     const outage = blackoutAt(reel.pieces, time);
     if (outage) return `${outage.source} gave no data: ${outage.cause}`;
+    if (reel.pieces.some(({ start, end, complete }) => !complete && start <= time && time < end)) {
+      return "This scan holds too much to play, so some of it is left out";
+    }
     const outside = time < (first ?? time) - period || time > (last ?? time) + period;
     return outside ? "Nothing is on record for this moment" : null;
   }

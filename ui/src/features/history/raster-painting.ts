@@ -7,10 +7,13 @@ import { countCells, type Grid, rowOf } from "./raster-data";
 import type { Spell } from "./reel";
 
 const HATCH_PIXELS = 7;
+const SHADED_SENSORS = 10;
 
 export interface Picture {
   grid: Grid;
   range: Range;
+  /** The end of the scan on the map. Nothing later is shown. */
+  until: number;
   spells: Spell[][];
   outages: Pick<Outage, "start" | "end" | "sensors">[];
   /** The selected track's detections and colour. */
@@ -47,6 +50,12 @@ export function paintRaster(canvas: HTMLCanvasElement, picture: Picture, palette
   }
   context.fillStyle = palette.track(picture.colour ?? 0);
   context.fill();
+
+  const present = width * shareOf(range, picture.until);
+  context.fillStyle = palette.surface;
+  context.fillRect(present, 0, width, height);
+  context.fillStyle = palette.read("edge");
+  context.fillRect(present, 0, 1, height);
 }
 
 function paintCells({ grid, range, spells }: Picture, colour: string): void {
@@ -55,7 +64,8 @@ function paintCells({ grid, range, spells }: Picture, colour: string): void {
   if (!context) return;
   const cells = countCells(grid, range, spells);
   // Where many sensors share a row, noise alone lights every cell, so the shade tells how many.
-  const full = grid.order.size > 4 * grid.rows ? cells.reduce((a, b) => Math.max(a, b), 1) : 1;
+  const full =
+    grid.order.size > SHADED_SENSORS * grid.rows ? cells.reduce((a, b) => Math.max(a, b), 1) : 1;
   const pixels = new ImageData(grid.columns, grid.rows);
   for (let n = 0; n < cells.length; n++) {
     if (cells[n]) pixels.data[4 * n + 3] = 20 + (235 * (cells[n] ?? 0)) / full;

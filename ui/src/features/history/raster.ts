@@ -8,13 +8,14 @@ import type { Query } from "../../query";
 import { failure } from "../../shell/parts";
 import { theme } from "../../shell/theme";
 import { pointerShares, type Range, timeAxis } from "../../shell/time-parts";
+import type { Overview } from "./overview";
 import { type Grid, rasterSeconds, Recent, sensorsInRow } from "./raster-data";
 import { paintRaster } from "./raster-painting";
 import { levelSensors, pieceOf, type Spell } from "./reel";
 import type { Transport } from "./transport";
 
 const HEIGHT_PIXELS = { row: 12, least: 48, most: 144 };
-const LABEL_PIXELS = 12;
+const LABEL_PIXELS = 10;
 const REFRESH_MS = 3000;
 const MAX_NAMED = 3;
 
@@ -32,6 +33,7 @@ export class Raster {
 
   constructor(
     private readonly app: App,
+    private readonly overview: Overview,
     private readonly transport: Transport,
   ) {
     [this.earlier, this.outages, this.evidence] = [app.query(), app.query(), app.query()];
@@ -68,9 +70,13 @@ export class Raster {
     if (time === null) return html`<p id="raster" class="remark">Waiting for a scan to show…</p>`;
     const { sensors, period } = run.site;
     const seconds = rasterSeconds(run.site);
-    const range = { from: time + period / 2 - seconds, to: time + period / 2 };
+    const until = time + period / 2;
+    // At the start of a run it fills from the left, rather than show a time that never was.
+    const first = Math.min(time, this.overview.extent.first ?? -Infinity) - period;
+    const from = Math.max(first, until - seconds);
+    const range = { from, to: from + seconds };
     const grid = this.grid(seconds / period);
-    const { note, problem } = this.paint(run, range, grid);
+    const { note, problem } = this.paint(run, range, until, grid);
     const { row, least, most } = HEIGHT_PIXELS;
     const height = Math.max(least, Math.min(most, row * sensors.length));
     const named = this.size.height >= LABEL_PIXELS * sensors.length;
@@ -104,9 +110,9 @@ export class Raster {
   }
 
   /** Paints if anything has changed. Returns what the picture lacks. */
-  private paint(run: Run, range: Range, grid: Grid): { note: string; problem: string | null } {
+  private paint(run: Run, range: Range, until: number, grid: Grid) {
     const reel = this.transport.player?.reel;
-    const since = this.recent?.since ?? range.to;
+    const since = this.recent?.since ?? until;
     const lacking = !reel && since > range.from;
     if (lacking) this.earlier.use([run, since], () => loadSpells(run, range.from, since));
     if (!reel) {
@@ -120,6 +126,7 @@ export class Raster {
     const key = [
       run,
       range.to,
+      until,
       this.size,
       reel?.pieces,
       earlier,
@@ -136,7 +143,7 @@ export class Raster {
         ...(this.recent?.spells() ?? []),
       ];
       const outages = reel?.pieces.flatMap((piece) => piece.outages) ?? this.outages.value ?? [];
-      const picture = { grid, range, spells, outages, marked: marked ?? [], colour };
+      const picture = { grid, range, until, spells, outages, marked: marked ?? [], colour };
       paintRaster(this.canvas, picture, readPalette());
     }
     const problem = reel ? null : ((lacking ? this.earlier.problem : null) ?? this.outages.problem);

@@ -73,7 +73,7 @@ export class Strip {
         ${alerts.map((at) => html`<i class="alert-mark" .style=${left(at)}></i>`)}
       </div>
       <i class="handle" .style=${left(time)}></i>
-      ${timeAxis(range, Math.max(2, Math.floor(this.width / TICK_PIXELS)))}
+      ${timeAxis(range, Math.max(2, Math.round(this.width / TICK_PIXELS)))}
       ${this.pointed === null ? nothing : this.drawTip(range, this.pointed, activity, outages)}
     </div>`;
   }

@@ -1,6 +1,7 @@
 // The fields of the search. Each change goes straight into the address.
 import { html, noChange, nothing } from "lit-html";
 import { live } from "lit-html/directives/live.js";
+import { boundingExtent } from "ol/extent";
 import type { App } from "../../app";
 import { calendar, isDate } from "../../calendar";
 import { place } from "../../format";
@@ -92,7 +93,8 @@ function drawBox({ map, view, shell }: App) {
   const pick = async () => {
     const corners = await map.picker.pick({ prompt: "Pick two opposite corners.", least: 2 });
     if (!corners) return;
-    view.set({ bbox: corners.flatMap(({ x, y }) => [+x.toFixed(2), +y.toFixed(2)]).join() });
+    const extent = boundingExtent(corners.map(({ x, y }) => [x, y]));
+    view.set({ bbox: extent.map((metres) => +metres.toFixed(2)).join() });
   };
   return html`<div class="box">
     ${button("Pick a box", () => shell.attempt(pick))}
