@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Connection, func, select
 from motewatch.site import Site
 from motewatch_service.history.rollups import SLOT_SECONDS, presence
 from motewatch_service.history.runs import Run
-from motewatch_service.history.tables import activity, detections, events
+from motewatch_service.history.tables import activity, detections, events, tracks
 from motewatch_service.history.tracks import TrackFilter, find_tracks
 
 _SLOTS_PER_STEP = 4  # at least, so that rounding a step up to whole slots changes it little
@@ -62,6 +62,9 @@ def extent_of(connection: Connection, run: Run) -> tuple[float, float] | None:
     slot = connection.scalar(select(func.min(activity.c.slot)).where(*finest))
     if slot is not None and (first is None or slot + 1 <= first):
         first = slot
+    still_open = tracks.c.run == run.key, tracks.c.state == "confirmed"
+    start = connection.scalar(select(func.min(tracks.c.start)).where(*still_open))
+    first = min((time for time in (first, start) if time is not None), default=None)
     # A detection may be dated far ahead of the clock.
     if (last := run.progress.time) is None:
         last = connection.scalar(select(func.max(detections.c.time)).where(heard))

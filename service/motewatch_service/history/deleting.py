@@ -23,14 +23,15 @@ def delete_run(database: Database, run_key: int, stop: Event | None = None) -> N
 
 def delete_tracks(database: Database, stop: Event, *conditions: ColumnElement[bool]) -> None:
     """Delete tracks with their points."""
-    tracks, points = tables.tracks, tables.points
+    tracks = tables.tracks
     some = select(tracks.c.key).where(*conditions).limit(TRACKS_PER_STEP)
     while not stop.is_set():
         with database.reading() as connection:
             keys = connection.scalars(some).all()
         if not keys:
             return
-        delete_rows(database, stop, points, points.c.track.in_(keys))
+        for table in (tables.points, tables.blocks):
+            delete_rows(database, stop, table, table.c.track.in_(keys))
         delete_rows(database, stop, tracks, tracks.c.key.in_(keys))
 
 

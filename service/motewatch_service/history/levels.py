@@ -36,7 +36,7 @@ def held_at(connection: Connection, run: int, sensors: Collection[str], time: fl
     )
     values = dict.fromkeys(held, 1)
     for some in connection.execute(rows).partitions(DETECTIONS_PER_NOTE):
-        values.update(some)  # type: ignore[arg-type]
+        values.update(some)
     return sorted(sensor for sensor, value in values.items() if value and sensor in sensors)
 
 

@@ -54,6 +54,9 @@ class StoredTrack:
     end: float | None = None
     final_count: int = 0  # those that retention has deleted too
     final_end: float | None = None
+    final_x: float | None = None
+    final_y: float | None = None
+    stride: float = 0.0
     opened: float = 0.0
     decided: float | None = None
     closed: float | None = None

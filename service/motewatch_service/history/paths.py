@@ -20,20 +20,23 @@ _COLUMNS = [points.c[name] for name in TrackPoint._fields]
 _START, _END = bindparam("start", type_=Double), bindparam("end", type_=Double)
 
 
-def _widened() -> tuple[ColumnElement[Any], ColumnElement[Any]]:
-    """Return the range, widened to a track's nearest point on either side."""
+def widened() -> tuple[ColumnElement[Any], ColumnElement[Any]]:
+    """Return the parameters `start` and `end`, moved out to a track's nearest points."""
     others = points.alias()
     own, time = others.c.track == tracks.c.key, others.c.time
-    before = select(func.max(time)).where(own, time < _START).scalar_subquery()
-    after = select(func.min(time)).where(own, time > _END).scalar_subquery()
-    return func.coalesce(before, _START), func.coalesce(after, _END)
+    before = select(func.max(time)).where(own, time < _START).correlate(tracks)
+    after = select(func.min(time)).where(own, time > _END).correlate(tracks)
+    return (
+        func.coalesce(before.scalar_subquery(), _START),
+        func.coalesce(after.scalar_subquery(), _END),
+    )
 
 
-_WIDENED = select(*_widened()).select_from(tracks).where(tracks.c.key == bindparam("key"))
+_WIDENED = select(*widened()).select_from(tracks).where(tracks.c.key == bindparam("key"))
 _OF_MANY = (
     select(points.c.track, points.c.number, *_COLUMNS)
     .select_from(tracks.join(points))
-    .where(tracks.c.key.in_(bindparam("keys", expanding=True)), points.c.time.between(*_widened()))
+    .where(tracks.c.key.in_(bindparam("keys", expanding=True)), points.c.time.between(*widened()))
     .order_by(tracks.c.key, points.c.time, points.c.number)
 )
 _OF_ONE = (
@@ -131,11 +134,11 @@ def _paged(
     source: Connection | Database, track: StoredTrack, times: dict[str, float]
 ) -> Iterator[TrackPoint]:
     with _reading(source) as connection:
-        widened = connection.execute(_WIDENED, times | {"key": track.key}).first()
-    if widened is None:  # deleted since it was found
+        ends = connection.execute(_WIDENED, times | {"key": track.key}).first()
+    if ends is None:  # deleted since it was found
         return
     place = {"key": track.key, "count": track.final_count, "after": -1}
-    place |= {"start": widened[0], "end": widened[1]}
+    place |= {"start": ends[0], "end": ends[1]}
     while True:
         with _reading(source) as connection:
             page = connection.execute(_OF_ONE, place).all()

@@ -21,7 +21,7 @@ from motewatch_service.history.listing import (
 )
 from motewatch_service.history.polylines import has_polylines
 from motewatch_service.history.rollups import SLOT_SECONDS
-from motewatch_service.history.runs import RunProgress
+from motewatch_service.history.runs import RunProgress, hide_run
 from motewatch_service.history.tracks import TrackFilter, find_tracks
 
 _SECONDS_BETWEEN_PASSES = 60
@@ -48,9 +48,12 @@ def delete_before(database: Database, site: Site, cutoff: float, stop: Event) ->
         if run.name == LIVE:
             _cut_tracks(database, site, run.key, cutoff, stop)
             _cut_record(database, site, run.key, cutoff, stop)
-        elif (run.details or {}).get("created", cutoff) < cutoff:
-            if RunProgress.model_validate_json(run.progress).finished:
-                delete_run(database, run.key, stop)
+            continue
+        finished = RunProgress.model_validate_json(run.progress).finished
+        if finished and ((run.details or {}).get("created") or cutoff) < cutoff:
+            with database.writing() as connection:
+                hide_run(connection, site.name, run.name)
+            delete_run(database, run.key, stop)
 
 
 def _cut_record(database: Database, site: Site, run: int, cutoff: float, stop: Event) -> None:
@@ -89,7 +92,7 @@ def _shorten(
     database: Database, track: StoredTrack, cutoff: float, polyline: bool, stop: Event
 ) -> None:
     """A track keeps its last final point, and a polyline the vertex that leads over the cutoff."""
-    points, tracks = tables.points, tables.tracks
+    points, blocks, tracks = tables.points, tables.blocks, tables.tracks
     own, time = points.c.track == track.key, points.c.time
     last_before = select(func.max(time)).where(own, time <= cutoff)
     first_after = select(func.min(time)).where(own, time >= cutoff)
@@ -98,6 +101,7 @@ def _shorten(
         start = connection.scalar(last_before) if start is None else start
     if start is not None and start != track.start:
         delete_rows(database, stop, points, own, time < start)
+        delete_rows(database, stop, blocks, blocks.c.track == track.key, blocks.c.end < start)
         if not stop.is_set():
             with database.writing() as connection:
                 connection.execute(

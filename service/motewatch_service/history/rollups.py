@@ -49,16 +49,17 @@ class RollUps:
             self._stays[stay] += 1
 
     def store(self, connection: Connection, detections: Iterable[Detection]) -> None:
-        seconds: dict[int, float] = defaultdict(float)
-        for (start, end), count in self._stays.items():
-            for slot in range(math.floor(max(start, end - _MAX_SEGMENT_SECONDS)), math.ceil(end)):
-                seconds[slot] += count * (min(end, slot + 1) - max(start, slot))
         heard = Counter([math.floor(row.time) for row in detections])
         slots: dict[tuple[int, int], list[float]] = defaultdict(lambda: [0, 0, 0.0])
-        for column, counts in enumerate((heard.items(), self._starts.items(), seconds.items())):
-            for second, amount in counts:
-                for width in SLOT_SECONDS:
-                    slots[width, second // width][column] += amount
+        for width in SLOT_SECONDS:
+            for column, counts in enumerate((heard, self._starts)):
+                for second, count in counts.items():
+                    slots[width, second // width][column] += count
+            for (start, end), count in self._stays.items():
+                start = max(start, end - _MAX_SEGMENT_SECONDS)
+                for slot in range(math.floor(start / width), math.ceil(end / width)):
+                    overlap = min(end, (slot + 1) * width) - max(start, slot * width)
+                    slots[width, slot][2] += count * overlap
         rows = [(self._run, *slot, *amounts) for slot, amounts in slots.items()]
         insert_many(connection, activity, ("run", "width", "slot", *_COUNTS), rows, _ADD)
         self._starts.clear()

@@ -113,6 +113,8 @@ tracks = Table(
     Column("end", Double),
     Column("final_count", Integer, nullable=False),
     Column("final_end", Double),  # the time of the last final point
+    *(Column(name, Double) for name in ("final_x", "final_y")),  # the last final position
+    Column("stride", Double),  # the longest step between final positions, along either axis
     Column("tail", Text),
     Column("shelf", SmallInteger, nullable=False),  # see `listing` for this and the next three
     Column("opened", Double, nullable=False),
@@ -138,6 +140,17 @@ points = Table(
     Column("vy", Double),
     Column("sigma", Double),
     Column("sensor", Text),
+    sqlite_with_rowid=False,
+)
+
+# The box around a track's final points from `start` to `end`.
+blocks = Table(
+    "blocks",
+    metadata,
+    Column("track", ForeignKey("tracks.key"), primary_key=True),
+    Column("end", Double, primary_key=True),
+    Column("start", Double, nullable=False),
+    *(Column(name, Double) for name in ("x0", "y0", "x1", "y1")),
     sqlite_with_rowid=False,
 )
 

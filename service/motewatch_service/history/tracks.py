@@ -1,7 +1,7 @@
 """Find tracks. `listing` explains the order of the lists, and the indexes behind them."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
@@ -13,19 +13,19 @@ from sqlalchemy import (
     CompoundSelect,
     Connection,
     Double,
-    and_,
+    Integer,
     bindparam,
     case,
     exists,
-    false,
+    literal_column,
     or_,
     select,
-    true,
     union_all,
 )
 
 from motewatch.tracking import TrackPoint
 from motewatch.tracking.updates import TrackState
+from motewatch_service.history.blocks import has_point_in, overlaps
 from motewatch_service.history.course import Course
 from motewatch_service.history.listing import (
     CLOSED_SHELVES,
@@ -35,7 +35,7 @@ from motewatch_service.history.listing import (
     StoredTrack,
     stage_of,
 )
-from motewatch_service.history.paths import final_points, paths_of, pieces_of
+from motewatch_service.history.paths import final_points, paths_of, pieces_of, widened
 from motewatch_service.history.places import BoxPlace, Place, bounded
 from motewatch_service.history.polylines import Box, point_at
 from motewatch_service.history.tables import points, tracks
@@ -55,7 +55,9 @@ __all__ = [
 
 _TAIL = TypeAdapter(list[TrackPoint])
 _COLUMNS = [tracks.c[name] for name in StoredTrack.__dataclass_fields__]
-_CANDIDATES_PER_STEP = 250
+_TAIL_COLUMN = len(_COLUMNS) - 1
+_CANDIDATES_PER_STEP = 100
+_NO, _PERHAPS, _YES = range(3)  # whether a track's final points meet a place
 
 
 class TrackFilter(NamedTuple):
@@ -110,19 +112,22 @@ def find_tracks(
     if not wanted.states:
         return []
     places, found = wanted.places(), list[StoredTrack]()
+    if wanted.course:
+        line = [TrackPoint(0, *corner) for corner in wanted.course.corners]
+        if not all(place.is_met(line, 0, 0) for place in places):
+            return []
     with connection.execute(*_search(run, wanted, after)) as rows:
         if not places:
             return list(map(_stored, islice(rows, limit)))
         while limit is None or len(found) < limit:
             if not (batch := rows.fetchmany(_CANDIDATES_PER_STEP)):
                 break
+            # Each place has a column after the track's own, with the database's verdict.
+            batch = [row for row in batch if row[_TAIL_COLUMN] or _NO not in row[len(_COLUMNS) :]]
             candidates = list(map(_stored, batch))
             for column, place in enumerate(places, len(_COLUMNS)):
-                sure = {row[0] for row in batch if row[column]}
-                sure |= _meeting(
-                    connection, [t for t in candidates if t.key not in sure], place, wanted
-                )
-                candidates = [track for track in candidates if track.key in sure]
+                verdicts = {row[0]: row[column] for row in batch}
+                candidates = _meeting(connection, candidates, verdicts, place, wanted)
             found += candidates
     return found[:limit]
 
@@ -168,14 +173,25 @@ def time_range(
 
 
 def _meeting(
-    connection: Connection, candidates: Sequence[StoredTrack], place: Place, wanted: TrackFilter
-) -> set[int]:
+    connection: Connection,
+    candidates: Sequence[StoredTrack],
+    verdicts: Mapping[int, int],
+    place: Place,
+    wanted: TrackFilter,
+) -> list[StoredTrack]:
     times = bounded(wanted.start, wanted.end)
-    return {
+    unsure = [track for track in candidates if verdicts[track.key] == _PERHAPS]
+    paths = list(paths_of(connection, unsure, *times))
+    for track in candidates:
+        if verdicts[track.key] == _NO and track.tail:
+            last = TrackPoint(track.final_end or 0.0, track.final_x, track.final_y)
+            paths.append((track, iter([last, *track.tail] if track.final_count else track.tail)))
+    met = {
         track.key
-        for track, path in paths_of(connection, candidates, *times)
+        for track, path in paths
         if any(place.is_met(piece, *times) for piece in pieces_of(path, wanted.course))
     }
+    return [track for track in candidates if verdicts[track.key] == _YES or track.key in met]
 
 
 def _search(
@@ -223,21 +239,11 @@ def _statement(
         duration = tracks.c.end - tracks.c.start
         query = query.where(duration.between(_number("least"), _number("most")))
     for number, check in enumerate(checks):
-        if check.by_box:
-            x0, y0, x1, y1 = (_number(f"side_{number}_{side}") for side in range(4))
-            there = and_(points.c.x.between(x0, x1), points.c.y.between(y0, y1))
-            if straight:
-                near = tracks.c.x0 <= x1, tracks.c.x1 >= x0, tracks.c.y0 <= y1, tracks.c.y1 >= y0
-                query = query.where(or_(tracks.c.x0.is_(None), and_(*near)))
-        else:
-            there = points.c.sensor.in_(bindparam(f"sensors_{number}", expanding=True))
-        within = points.c.time.between(_number("start"), _number("end"))
-        has_point = exists().where(points.c.track == tracks.c.key, within, there)
-        sure: ColumnElement[bool] = has_point
-        if check.needed:
-            query = query.where(or_(tracks.c.tail.is_not(None), has_point))
-            sure = case((tracks.c.tail.is_(None), true()), else_=has_point)
-        query = query.add_columns((sure if check.enough else false()).label(f"sure_{number}"))
+        box = [_number(f"side_{number}_{side}") for side in range(4)]
+        if check.by_box and straight:
+            query = query.where(or_(tracks.c.x0.is_(None), overlaps(tracks, box)))
+        verdict = _verdict(number, check, box, straight)
+        query = query.add_columns(verdict.label(f"verdict_{number}"))
     stamp = tracks.c[stage_of(states)]
     merged = union_all(
         *(
@@ -251,6 +257,26 @@ def _statement(
     order = merged.selected_columns[stamp.name]
     merged = merged.order_by(order.desc() if newest_first else order)
     return merged.execution_options(stream_results=True)
+
+
+def _verdict(
+    number: int, check: _Check, box: Sequence[ColumnElement[Any]], straight: bool
+) -> ColumnElement[int]:
+    times = _number("start"), _number("end")
+    no, perhaps, yes = (literal_column(str(verdict), Integer) for verdict in (_NO, _PERHAPS, _YES))
+    if check.by_box:
+        has_point = has_point_in(box, *times)
+    else:
+        there = points.c.sensor.in_(bindparam(f"sensors_{number}", expanding=True))
+        within = points.c.time.between(*times)
+        has_point = exists().where(points.c.track == tracks.c.key, within, there)
+    inside = has_point, yes if check.enough else perhaps
+    if check.needed or not straight:
+        return case(inside, else_=no if check.needed else perhaps)
+    # A step that meets the box begins or ends within a stride of it.
+    (x0, y0, x1, y1), stride = box, tracks.c.stride
+    around = x0 - stride, y0 - stride, x1 + stride, y1 + stride
+    return case(inside, (has_point_in(around, *widened()), perhaps), else_=no)
 
 
 def _number(name: str) -> BindParameter[Any]:

@@ -11,6 +11,7 @@ from motewatch.traces import Detection, OutageMark, Row
 from motewatch.tracking import TrackPoint, TrackUpdate, Update
 from motewatch_gateway.stream import Batch, Truth
 from motewatch_service.history import tables
+from motewatch_service.history.blocks import add_blocks, fills_block, note_stride
 from motewatch_service.history.events import EventRecord, add_events
 from motewatch_service.history.inserting import insert_many
 from motewatch_service.history.levels import LevelNotes
@@ -57,6 +58,7 @@ class RunWriter:
         self.open_tracks = {track.id: track for track in still_open}
         self._listing, self._roll_ups = Listing(connection, self._key), RollUps(site, self._key)
         self._levels = LevelNotes(site, self._key)
+        self._filled: set[int] = set()
         self._changed: dict[int, StoredTrack] = {}
         self._new_points: list[tuple[Any, ...]] = []
 
@@ -182,6 +184,9 @@ class RunWriter:
             self._roll_ups.note_final(track, final)
         if not track.final_count:
             track.start = change.points[0].time if change.points else None
+        note_stride(track, final)
+        if fills_block(track, len(final)):
+            self._filled.add(track.key)
         track.final_count += len(final)
         track.final_end = final[-1].time if final else track.final_end
         track.tail = change.points[change.final_count :]
@@ -197,7 +202,8 @@ class RunWriter:
         if self._changed:
             connection.execute(_UPDATE_TRACK, list(map(_cells_of, self._changed.values())))
         self._listing.store(connection)
-        self._new_points, self._changed = [], {}
+        add_blocks(connection, self._filled)
+        self._new_points, self._changed, self._filled = [], {}, set()
 
 
 def _cells_of(track: StoredTrack) -> dict[str, Any]:
@@ -210,5 +216,8 @@ def _cells_of(track: StoredTrack) -> dict[str, Any]:
         "end": track.end,
         "final_count": track.final_count,
         "final_end": track.final_end,
+        "final_x": track.final_x,
+        "final_y": track.final_y,
+        "stride": track.stride,
         "tail": to_json(track.tail).decode() if track.tail else None,
     }

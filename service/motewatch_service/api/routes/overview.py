@@ -90,7 +90,7 @@ def get_heatmap(service: SiteInPath, query: Annotated[HeatQuery, Query()]) -> He
     """Where targets have spent their time, by default over the whole run."""
     run, (start, end) = run_of(service, query.run), bounded(*query.times())
     site = service.site_of(run)
-    cell = _cell_for(service.description.bounds, query.cell)
+    cell = _cell_for(service.description_of(run).bounds, query.cell)
     heat = Heat(site, service.course_of(run), cell)
     with service.database.reading() as connection:
         if extent := activity.extent_of(connection, run):

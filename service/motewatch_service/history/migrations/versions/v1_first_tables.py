@@ -81,6 +81,7 @@ def upgrade() -> None:
         "tracks",
         *_required(id=text, state=text, confidence=number, final_count=sa.Integer),
         *_optional(merged_into=text, start=number, end=number, final_end=number, tail=text),
+        *_optional(final_x=number, final_y=number, stride=number),
         *_required(shelf=sa.SmallInteger, opened=number),
         *_optional(decided=number, closed=number, x0=number, y0=number, x1=number, y1=number),
         sa.UniqueConstraint("run", "id", name="tracks_by_id"),
@@ -95,6 +96,14 @@ def upgrade() -> None:
         sa.Column("time", number, primary_key=True),
         sa.Column("number", sa.Integer, primary_key=True),
         *_optional(x=number, y=number, vx=number, vy=number, sigma=number, sensor=text),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "blocks",
+        sa.Column("track", _KEY, sa.ForeignKey("tracks.key"), primary_key=True),
+        sa.Column("end", number, primary_key=True),
+        *_required(start=number),
+        *_optional(x0=number, y0=number, x1=number, y1=number),
         sqlite_with_rowid=False,
     )
     op.create_table(
