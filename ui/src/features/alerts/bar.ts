@@ -26,6 +26,9 @@ export class AlertBar {
       const several = others.length > 0 || this.unannounced !== null;
       if (latest) this.unannounced = { latest, several };
     });
+    alerts.acknowledged.listen(() => {
+      if (this.shown) this.shown.untilMs = 0;
+    });
     app.opened.listen(() => (this.shown = this.unannounced = null));
   }
 

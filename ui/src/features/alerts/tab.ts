@@ -7,7 +7,7 @@ import { Watch } from "../../watch";
 import { type OpenAlerts, PAGE_EVENTS, REFRESH_MS } from "./open";
 import { drawEvents, TYPES } from "./rows";
 
-/** Rows stay where they are for this long after the pointer moves over them. */
+/** No new row pushes the others down for this long after the pointer moves over them. */
 const HOLD_MS = 1500;
 
 export class AlertsTab {
@@ -25,7 +25,6 @@ export class AlertsTab {
   ) {
     this.log = new Watch(app);
     app.opened.listen(() => ([this.cursors, this.heldUntilMs] = [[], 0]));
-    alerts.acknowledged.listen(() => (this.heldUntilMs = 0));
   }
 
   draw() {
@@ -95,7 +94,9 @@ export class AlertsTab {
   }
 
   private drawRows(items: SiteEvent[]) {
-    if (performance.now() >= this.heldUntilMs) this.rows = items;
+    const held = new Set(performance.now() < this.heldUntilMs ? this.rows.map(({ id }) => id) : []);
+    const kept = items.filter(({ id }) => held.has(id));
+    this.rows = kept.length > 0 ? kept : items;
     return html`<div @pointermove=${() => (this.heldUntilMs = performance.now() + HOLD_MS)}>
       ${drawEvents(this.app, this.alerts, this.rows)}
     </div>`;

@@ -10,7 +10,7 @@ const MS_PER_SENSOR = 6;
 
 export type State = SensorHealth["state"];
 
-/** Worst first. `mark` is a path around the origin, so that shape tells the states apart. */
+/** In the order of the list. `mark` is a path around the origin, so that shape tells the states apart. */
 export const STATES: Record<State, { level: string; means: string; mark?: string }> = {
   dead: {
     level: "alarm",
@@ -31,8 +31,8 @@ export const STATES: Record<State, { level: string; means: string; mark?: string
     level: "warning",
     means: "The site file lacks it, so it is not tracked. Add it there.",
   },
-  unheard: { level: "neutral", means: "Nothing has come from it yet." },
   ok: { level: "good", means: "No fault has been found." },
+  unheard: { level: "neutral", means: "Nothing has come from it yet." },
 };
 const RANKS = Object.keys(STATES);
 
@@ -67,7 +67,7 @@ export function watchSensors(app: App, onAnswer: () => void): Watch<Survey | nul
 async function survey({ api, site, live: { scene } }: Run): Promise<Survey> {
   const sensors = await api.all<SensorHealth>("/sensors");
   const isProblem = ({ state }: SensorHealth) => state !== "ok" && state !== "unheard";
-  const rank = (sensor: SensorHealth) => RANKS.indexOf(isProblem(sensor) ? sensor.state : "ok");
+  const rank = ({ state }: SensorHealth) => RANKS.indexOf(state);
   sensors.sort((a, b) => rank(a) - rank(b) || (b.loss ?? 0) - (a.loss ?? 0));
   return {
     sensors,

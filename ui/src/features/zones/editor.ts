@@ -92,8 +92,8 @@ export class ZoneEditor {
           ${draft.line ? this.drawWireRules(draft.line) : this.drawAreaRules()}
         </fieldset>
         ${drawSchedule(draft.schedule, this.run.site.timezone, () => this.set({}))}
-        ${failure(this.problem)}
         <div class="actions">
+          ${failure(this.problem)}
           ${isNew ? nothing : button("Delete", () => void this.remove(), "danger")}
           ${button("Cancel", () => this.host.close(false))}
           <button class="button primary" ?disabled=${this.busy}>Save the zone</button>

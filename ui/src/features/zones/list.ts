@@ -39,15 +39,12 @@ export function drawZones(app: App, { site, live }: Run, zones: Zones) {
           <ul id="zone-list">
             ${guard([items, doubt], () => items.map(row))}
           </ul>`;
-  return html`<section>
+  return html`<section>${answered(zones.watch.query, "the zones", list)}</section>
+    <section>
       <h2>Add a zone</h2>
       <div class="toolbar">
         ${schematic ? nothing : [start("Area", "polygon"), start("Tripwire", "line")]}
         ${site.sensors.length > 0 ? start("Set of sensors", "sensors") : nothing}
       </div>
-    </section>
-    <section>
-      <h2>Zones</h2>
-      ${answered(zones.watch.query, "the zones", list)}
     </section>`;
 }

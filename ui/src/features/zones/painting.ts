@@ -1,6 +1,6 @@
 // Zones on the map: their shapes, and over the sensors their names and counts.
 import { type Extent, intersects } from "ol/extent";
-import type { Spot } from "../../chart";
+import { distance, type Spot } from "../../chart";
 import { shorten } from "../../format";
 import { addCircle, font, type Surface } from "../../map/canvas-layer";
 import type { Palette } from "../../map/palette";
@@ -9,8 +9,11 @@ import { gateOf, type Rules } from "./words";
 
 const RING_PIXELS = 11;
 const ARROW_PIXELS = 20;
-const LABEL_PIXELS = 20;
+const LABEL_PIXELS = 18;
 const MAX_LABELS = 100;
+/** On a map lower than this, labels would bury the targets. */
+const LEAST_HEIGHT_PIXELS = 180;
+const MAX_BANDED = 60;
 
 export interface Figure {
   zone: Rules;
@@ -39,10 +42,31 @@ export function paintShapes(surface: Surface, palette: Palette, layout: Layout, 
     if (zone.polygon) context.closePath();
     if (zone.line) traceWire(surface, zone.line, zone.direction);
     context.stroke();
-    context.globalAlpha = zone.sensors ? 0.18 : 0.09;
+    context.globalAlpha = 0.1;
     if (!zone.line) context.fill();
+    if (zone.sensors) strokeBand(surface, spotsOf(zone, layout));
     context.globalAlpha = 1;
   }
+}
+
+/** Joins the sensors of a set by its shortest tree, so that two sets can be told apart. */
+function strokeBand(surface: Surface, spots: Spot[]): void {
+  const { context } = surface;
+  const [first, ...others] = spots;
+  if (!first || spots.length > MAX_BANDED) return;
+  const links = others.map((to) => ({ from: first, to }));
+  context.beginPath();
+  for (;;) {
+    const link = links.sort((a, b) => distance(b.from, b.to) - distance(a.from, a.to)).pop();
+    if (!link) break;
+    context.moveTo(surface.x(link.from.x), surface.y(link.from.y));
+    context.lineTo(surface.x(link.to.x), surface.y(link.to.y));
+    for (const other of links) {
+      if (distance(link.to, other.to) < distance(other.from, other.to)) other.from = link.to;
+    }
+  }
+  context.lineWidth = 2 * RING_PIXELS;
+  context.stroke();
 }
 
 /** Posts at the ends, and an arrowhead for each direction that is watched. */
@@ -70,7 +94,8 @@ function traceWire(surface: Surface, line: [number, number][], direction: Rules[
 export function paintLabels(surface: Surface, palette: Palette, layout: Layout, all: Figure[]) {
   const { context } = surface;
   const taken: Extent[] = [];
-  context.font = font(11, 600);
+  if (surface.height < LEAST_HEIGHT_PIXELS) return;
+  context.font = font(surface.width < 500 ? 10 : 11, 600);
   context.textBaseline = "middle";
   for (const { zone, counts, colour } of all) {
     const spots = spotsOf(zone, layout).map(({ x, y }) => ({ x: surface.x(x), y: surface.y(y) }));

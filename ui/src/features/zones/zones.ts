@@ -61,7 +61,10 @@ export class Zones {
       }),
     );
     // After the page has been drawn.
-    queueMicrotask(() => document.getElementById("zone-form")?.focus());
+    queueMicrotask(() => {
+      document.getElementById("zone-form")?.focus();
+      document.getElementById("panel")?.scrollTo(0, 0);
+    });
   }
 
   private judge(): string | null {
