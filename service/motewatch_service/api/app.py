@@ -12,6 +12,7 @@ from motewatch_service.alerts.outputs import Outputs
 from motewatch_service.api.access import Access
 from motewatch_service.api.messages.base import Problem
 from motewatch_service.api.messages.status import Health
+from motewatch_service.api.metrics import add_metrics
 from motewatch_service.api.pages import add_pages
 from motewatch_service.api.routes import (
     events,
@@ -66,6 +67,7 @@ def create_app(services: Sequence[SiteService], outputs: Outputs, token: str | N
     problems: Any = {status: {"model": Problem} for status in (401, 403, 404, 422)}
     for part in _PARTS:
         app.include_router(part.router, prefix="/api/v1/sites", responses=problems)
+    add_metrics(app, services, outputs)
     add_pages(app, token)
     return app
 

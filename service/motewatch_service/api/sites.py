@@ -34,6 +34,7 @@ from motewatch_service.history.runs import (
     list_replays,
     save_details,
 )
+from motewatch_service.history.site_changes import take_up_site
 from motewatch_service.replays.trackers import TrackerChoice
 from motewatch_service.streams.replays import ReplayDetails, Replays
 from motewatch_service.streams.sightings import Sighting, clock_timeout
@@ -65,6 +66,7 @@ class SiteService:
         self._feeds: dict[str, Feed] = {}  # of the default run, and of those that are not over
         self._feeds_in_use: WeakSet[Feed] = WeakSet()
         with database.writing() as connection:
+            take_up_site(connection, site, files.sites.get(site.name))
             self._lost = {
                 run.name: details_of(connection, run.key)
                 for run in list_replays(connection, site.name)

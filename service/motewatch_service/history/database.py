@@ -11,13 +11,15 @@ from sqlalchemy.exc import DBAPIError
 
 from motewatch.errors import InputError
 from motewatch_service.history import tables
+from motewatch_service.history.formats import check_format, refuse_if_newer
 
 
 class Database:
     """A SQLite history. Raises `InputError` for a file that this version cannot use."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self.path = path
+        check_format(path)
         self._engine = create_engine(
             URL.create("sqlite", database=str(path)), connect_args={"timeout": 10}, max_overflow=-1
         )
@@ -31,6 +33,9 @@ class Database:
             with self.writing() as connection:
                 self._migrate(connection)
                 self.id: str = connection.execute(select(tables.identity.c.id)).scalar_one()
+        except InputError:
+            self.close()
+            raise
         except (OSError, DBAPIError) as error:
             self.close()
             cause = error.orig if isinstance(error, DBAPIError) else error.strerror
@@ -54,22 +59,16 @@ class Database:
             found = connection.execute(text("SELECT version_num FROM alembic_version")).scalar()
         if found == tables.REVISION:
             return
+        if found:
+            refuse_if_newer(found, self.path)
         # Alembic is slow to import, and most starts have nothing for it to do.
         from alembic import command
         from alembic.config import Config
-        from alembic.util import CommandError
 
         config = Config(attributes={"connection": connection})
         folder = str(Path(__file__).with_name("migrations"))
         config.set_main_option("script_location", folder.replace("%", "%%"))
-        try:
-            command.upgrade(config, "head")
-        except CommandError:
-            raise InputError(
-                f"has format {found}, and this version of motewatch reads up to format "
-                f"{tables.REVISION}; upgrade it",
-                self._path,
-            ) from None
+        command.upgrade(config, "head")
 
 
 def _set_up_connection(connection: sqlite3.Connection, _: object) -> None:

@@ -33,7 +33,7 @@ runs = Table(
     Column("site", Text, nullable=False),
     Column("name", Text, nullable=False),
     Column("progress", Text, nullable=False),  # a RunProgress as JSON
-    Column("details", JSON(none_as_null=True)),  # of a replay
+    Column("details", JSON(none_as_null=True)),  # of a replay, or the live run's site
     UniqueConstraint("site", "name", name="runs_by_name"),
     sqlite_autoincrement=True,  # a key that is in a cursor or an id is never used again
 )

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from threading import Event
 
 from motewatch.site import Site
 from motewatch_gateway.connection import connect
@@ -54,8 +55,18 @@ class AllInOne:
                 embedded = stack.enter_context(closing(EmbeddedRedis(self.folder)))
                 roles = Roles(embedded.url, _REDIS_START_SECONDS)
                 children = [Child("redis", STORE, embedded.serve)]
+            if self.folder.history.exists():
+                children.insert(0, Child("check", SOURCES, self._check, temporary=True, alone=True))
             drain = partial(wait_for_readers, roles.redis_url, self.site.name)
             return supervise(children + self._children(roles), drain, self.folder.why_full)
+
+    def _check(self, _: Event) -> None:
+        """Refuse a history that does not suit this version or site, before anything is tracked."""
+        from motewatch_service.history.database import Database
+        from motewatch_service.history.site_changes import take_up_site
+
+        with closing(Database(self.folder.history)) as database, database.writing() as connection:
+            take_up_site(connection, self.site, self.site_file)
 
     def _children(self, roles: Roles) -> list[Child]:
         site, folder = self.site, self.folder

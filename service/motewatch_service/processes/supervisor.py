@@ -47,6 +47,7 @@ class Child(NamedTuple):
     stage: int
     role: Role
     temporary: bool = False
+    alone: bool = False  # those after it are started once it has ended
     owns: Closable | None = None  # closed in every other child
     restarted: Role | None = None  # what it does from its second start on, if not `role`
 
@@ -105,6 +106,8 @@ class _Family:
             if life.due is not None and life.due <= time.monotonic():
                 life.pid = self._fork(life.child, again=life.starts > 0)
                 life.due, life.started, life.starts = None, time.monotonic(), life.starts + 1
+            if life.child.alone and life.pid:
+                return
 
     def mourn(self) -> int:
         """Plan the restart of children that have ended, or return the status to give up with."""

@@ -1,0 +1,33 @@
+"""Tell a history's format without writing to it."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from motewatch.errors import InputError
+from motewatch_service.history.tables import REVISION
+
+
+def check_format(path: Path) -> None:
+    """Raise `InputError` for a newer history. Any other trouble shows when it is opened."""
+    # An ordinary connection, even one that only reads, makes or changes the files beside it.
+    if not Path(f"{path}-wal").exists():
+        way = "immutable=1"
+    else:
+        way = "mode=ro&readonly_shm=1" if Path(f"{path}-shm").exists() else "mode=ro"
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?{way}", uri=True)) as connection:
+            found = connection.execute("SELECT version_num FROM alembic_version").fetchone()
+    except sqlite3.Error:
+        return
+    if found:
+        refuse_if_newer(str(found[0]), path)
+
+
+def refuse_if_newer(revision: str, path: Path) -> None:
+    if revision not in map(str, range(1, int(REVISION) + 1)):
+        raise InputError(
+            f"has format {revision[:20]}, and this version of motewatch reads up to format "
+            f"{REVISION}; upgrade it",
+            path,
+        )
