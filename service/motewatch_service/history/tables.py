@@ -232,6 +232,33 @@ deliveries = Table(
     Column("event", BigInteger, nullable=False),
 )
 
+tokens = Table(
+    "tokens",
+    metadata,
+    Column("key", Key, primary_key=True),
+    *(Column(name, Text, nullable=False) for name in ("name", "kind", "digest")),
+    Column("created", Double, nullable=False),
+    Column("revoked", Double),
+)
+
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("token", ForeignKey("tokens.key")),
+    Column("expires", Double, nullable=False),
+)
+
+audit = Table(
+    "audit",
+    metadata,
+    Column("key", Key, primary_key=True),
+    Column("time", Double, nullable=False),
+    *(Column(name, Text, nullable=False) for name in ("who", "action", "target", "result")),
+    Column("address", Text),
+    sqlite_autoincrement=True,
+)
+
 plans = Table(
     "plans",
     metadata,

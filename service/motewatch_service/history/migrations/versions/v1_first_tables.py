@@ -142,6 +142,25 @@ def upgrade() -> None:
         sa.Column("run", _KEY, sa.ForeignKey("runs.key"), primary_key=True),
         *_required(state=text),
     )
+    op.create_table(
+        "tokens",
+        sa.Column("key", _KEY, primary_key=True),
+        *_required(name=text, kind=text, digest=text, created=number),
+        *_optional(revoked=number),
+    )
+    op.create_table(
+        "sessions",
+        sa.Column("digest", text, primary_key=True),
+        sa.Column("token", _KEY, sa.ForeignKey("tokens.key")),
+        *_required(expires=number),
+    )
+    op.create_table(
+        "audit",
+        sa.Column("key", _KEY, primary_key=True),
+        *_required(time=number, who=text, action=text, target=text, result=text),
+        *_optional(address=text),
+        sqlite_autoincrement=True,
+    )
     _table_of_sites("zones", ["name"], *_required(definition=text))
     _table_of_sites("deliveries", ["receiver"], *_required(event=count))
     _table_of_sites(
