@@ -69,7 +69,7 @@ export class Zones {
 
   private judge(): string | null {
     const { playback, condition, scene } = this.app;
-    if (playback) return "Counts are of the present, so they are left out of history.";
+    if (playback) return "Counts are of the latest scan, so they are left out of history.";
     const known = !condition.blind && (scene?.time ?? null) !== null && !this.watch.query.problem;
     return known ? null : "Counts are unknown: there is no current data.";
   }
