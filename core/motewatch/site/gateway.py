@@ -12,6 +12,7 @@ LayoutSetting = Literal["auto", "t2", "t1-mica", "t1-telos"]
 class Gateway(Settings):
     sources: tuple[str, ...] = ()
     silence_timeout: Annotated[float, Field(gt=0)] = 15.0
+    spool_megabytes: Annotated[int, Field(ge=1, le=10**6)] = 1000
     layout: LayoutSetting = "auto"
     group: Annotated[int, Field(ge=0, le=255)] | None = None
     dtr: bool = True
