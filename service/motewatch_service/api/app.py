@@ -2,19 +2,18 @@
 
 from collections.abc import Sequence
 from importlib.metadata import version
-from typing import Any
 
 from fastapi import FastAPI, Request, Response
-from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse
 
 from motewatch_service.alerts.outputs import Outputs
-from motewatch_service.api.access import Access
-from motewatch_service.api.messages.base import Problem
+from motewatch_service.api.access.gate import Gate
+from motewatch_service.api.access.keyring import Keyring
 from motewatch_service.api.messages.status import Health
 from motewatch_service.api.metrics import add_metrics
 from motewatch_service.api.pages import add_pages
+from motewatch_service.api.refusals import HANDLERS, PROBLEMS
 from motewatch_service.api.routes import (
+    access,
     events,
     feed,
     ingest,
@@ -37,14 +36,17 @@ def create_app(services: Sequence[SiteService], outputs: Outputs, token: str | N
         title="motewatch",
         version=version("motewatch"),
         summary="Tracks of people and vehicles from one-bit sensors. Units are metres and seconds.",
+        docs_url=None,
         redoc_url=None,
-        swagger_ui_oauth2_redirect_url=None,
+        redirect_slashes=False,  # the redirect would lose a proxy's scheme and prefix
         generate_unique_id_function=lambda route: route.name,
-        exception_handlers={RequestValidationError: _name_the_field},
+        exception_handlers=HANDLERS,
+        responses=PROBLEMS,
     )
     app.state.sites = {service.site.name: service for service in services}
     app.state.feed_clients = 0
-    app.add_middleware(Access, token=token)
+    app.state.keyring = keyring = Keyring(services[0].database, token)
+    app.add_middleware(Gate, keyring=keyring, sites=[service.site for service in services])
 
     @app.get("/livez")
     async def livez() -> dict[str, str]:
@@ -64,24 +66,9 @@ def create_app(services: Sequence[SiteService], outputs: Outputs, token: str | N
         status = health.status if health.status == "unavailable" else "ok"
         return Health(status=status, problems=[], runs=[])
 
-    problems: Any = {status: {"model": Problem} for status in (401, 403, 404, 422)}
+    app.include_router(access.router)
     for part in _PARTS:
-        app.include_router(part.router, prefix="/api/v1/sites", responses=problems)
+        app.include_router(part.router, prefix="/api/v1/sites")
     add_metrics(app, services, outputs)
-    add_pages(app, token)
+    add_pages(app, keyring)
     return app
-
-
-async def _name_the_field(_: Request, error: RequestValidationError) -> Response:
-    first = error.errors()[0]
-    where, *path = first["loc"]
-    cause = first["msg"].removeprefix("Value error, ")
-    if first["type"] == "json_invalid":
-        path, cause = [], f"is not valid JSON at character {path[0]}"
-    elif first["type"] == "extra_forbidden":
-        cause = "is not known here"
-    if where != "body" and path:
-        where, *path = path
-    field = where + "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in path)
-    detail = f"{field[:200]}: {cause}".encode(errors="replace").decode()
-    return JSONResponse({"detail": detail}, 422)

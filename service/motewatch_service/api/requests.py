@@ -25,6 +25,7 @@ from motewatch_service.history.tracks import OPEN_STATES, REAL_STATES, TrackFilt
 
 DEFAULT_PAGE_ITEMS, MAX_PAGE_ITEMS = 1000, 10_000
 MAX_POSTED_DETECTIONS = 100_000
+_MAX_FIELDS = 100
 
 
 def refusal(field: str, cause: str, status: int = 422) -> HTTPException:
@@ -199,7 +200,10 @@ class NewDetection(Strict):
 
 def _as_list(body: Any) -> Any:
     if isinstance(body, dict):
-        return body["items"] if body.keys() == {"items"} else [body]
+        body = body["items"] if body.keys() == {"items"} else [body]
+    # Each unknown field would cost an error of its own, many times its size.
+    if isinstance(body, list) and any(isinstance(d, dict) and len(d) > _MAX_FIELDS for d in body):
+        raise ValueError(f"has a detection with more than {_MAX_FIELDS} fields")
     if isinstance(body, bytes):
         raise ValueError("must be JSON, sent with Content-Type: application/json")
     return body

@@ -10,14 +10,12 @@ from fastapi import Request
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 from starlette.concurrency import run_in_threadpool
-from starlette.requests import ClientDisconnect
 
 from motewatch.errors import InputError
 from motewatch.site import Site
 from motewatch.site.settings import MAX_TEXT_CHARACTERS
 from motewatch.traces import open_bytes
 from motewatch_gateway.sources.replay import Recording
-from motewatch_service.api.access import MAX_UPLOAD_BYTES
 from motewatch_service.api.requests import refusal
 from motewatch_service.replays.inputs import recording_of
 
@@ -47,9 +45,6 @@ class Upload:
         self._whole = False
 
     async def receive(self, request: Request) -> None:
-        length = request.headers.get("content-length", "")
-        if length.isdecimal() and float(length) > MAX_UPLOAD_BYTES:
-            raise refusal("body", f"is larger than {MAX_UPLOAD_BYTES:,} bytes", 413)
         kind, parameters = parse_options_header(request.headers.get("content-type"))
         is_form = kind.lower() == b"multipart/form-data"
         try:
@@ -59,8 +54,6 @@ class Upload:
                     await run_in_threadpool(sink.write, chunk)
         except FormParserError:
             raise refusal("body", "is not valid multipart/form-data") from None
-        except ClientDisconnect:
-            raise refusal("body", "was cut short", 400) from None
         if is_form and not self._whole:
             raise refusal("body", "is multipart/form-data that ends early")
         if "trace" not in self.names:

@@ -6,7 +6,15 @@ from collections.abc import Callable
 import typer
 
 from motewatch.errors import InputError
-from motewatch_service.cli import checking, listening, offline, serving, simulating, starting
+from motewatch_service.cli import (
+    checking,
+    listening,
+    offline,
+    serving,
+    simulating,
+    starting,
+    tokens,
+)
 from motewatch_service.processes.logs import complain
 
 app = typer.Typer(
@@ -30,6 +38,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
 for _panel, _commands in _PANELS.items():
     for _command in _commands:
         app.command(rich_help_panel=_panel)(_command)
+app.add_typer(tokens.app, name="token", rich_help_panel="Run the service")
 
 
 def main() -> None:

@@ -26,7 +26,23 @@ Port = Annotated[
 ]
 Token = Annotated[
     str | None,
-    typer.Option(envvar="MOTEWATCH_TOKEN", metavar="TEXT", help="Require this of every client."),
+    typer.Option(
+        envvar="MOTEWATCH_TOKEN",
+        metavar="TEXT",
+        help="An administration token. Every client then needs one.",
+    ),
+]
+TlsCertificate = Annotated[
+    Path | None,
+    typer.Option(
+        envvar="MOTEWATCH_TLS_CERT", metavar="FILE", help="Serve HTTPS with this PEM certificate."
+    ),
+]
+TlsKey = Annotated[
+    Path | None,
+    typer.Option(
+        envvar="MOTEWATCH_TLS_KEY", metavar="FILE", help="Its key, unless that is in the same file."
+    ),
 ]
 Data = Annotated[
     Path, typer.Option(envvar="MOTEWATCH_DATA", metavar="DIR", help="The service's data folder.")

@@ -23,6 +23,8 @@ from motewatch_service.cli.options import (
     Seed,
     Sources,
     Speed,
+    TlsCertificate,
+    TlsKey,
     Token,
     TruthFile,
 )
@@ -86,13 +88,16 @@ def run(
     data: Data = DEFAULT_DATA,
     redis: RedisUrl = None,
     token: Token = None,
+    tls_cert: TlsCertificate = None,
+    tls_key: TlsKey = None,
     seed: Seed = 0,
     log_format: Logs = LogFormat.PLAIN,
 ) -> None:
     """Run the gateway, the worker, the API and an embedded Redis."""
     from motewatch_service.processes.all_in_one import AllInOne
+    from motewatch_service.processes.listening import tls_from
 
-    model = load_trackable_site(site)
+    model, tls = load_trackable_site(site), tls_from(tls_cert, tls_key)
     if truth and not replay:
         raise InputError("--truth needs --replay")
     replayed = None if replay is None else _read_replay(model, replay, truth, speed)
@@ -100,7 +105,17 @@ def run(
         raise InputError("is being replayed; give --record another file", record)
     sources = _sources(model, source, record)
     service = AllInOne(
-        model, DataFolder(data), host, port, token, sources, redis, replayed, seed, site_file=site
+        model,
+        DataFolder(data),
+        host,
+        port,
+        token,
+        sources,
+        redis,
+        replayed,
+        seed,
+        site_file=site,
+        tls=tls,
     )
     raise typer.Exit(service.run())
 
@@ -144,13 +159,15 @@ def serve(
     port: Port = DEFAULT_PORT,
     data: Data = DEFAULT_DATA,
     token: Token = None,
+    tls_cert: TlsCertificate = None,
+    tls_key: TlsKey = None,
     log_format: Logs = LogFormat.PLAIN,
 ) -> None:
     """Keep the history, and serve the map and the API."""
     from motewatch.site import load_site
     from motewatch_gateway.connection import connect
     from motewatch_service.api.startup import Startup
-    from motewatch_service.processes.listening import bind
+    from motewatch_service.processes.listening import bind, tls_from
     from motewatch_service.processes.roles import Roles
 
     models: dict[str, Site] = {}
@@ -165,7 +182,7 @@ def serve(
     connect(redis)  # checks the address
     log_as("serve")
     with (folder := DataFolder(data)).locked():
-        listening = bind(host, port, token, folder)
+        listening = bind(host, port, token, folder, tls_from(tls_cert, tls_key))
         folder.note_redis(redis)
         say(f"starting at {listening.url}; it is ready once each site has a worker")
         role = partial(Roles(redis).serve, [*models.values()], files, folder, listening, Startup())

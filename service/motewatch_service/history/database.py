@@ -24,7 +24,8 @@ class Database:
             URL.create("sqlite", database=str(path)), connect_args={"timeout": 10}, max_overflow=-1
         )
         event.listen(self._engine, "connect", _set_up_connection)
-        event.listen(self._engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN"))
+        event.listen(self._engine, "begin", _begin)
+        self._writer = self._engine.execution_options(writing=True)
         # SQLite has one writer, and a lock queues them more fairly than its polling does.
         self._write_lock = threading.Lock()
         try:
@@ -50,7 +51,7 @@ class Database:
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        with self._write_lock, self._engine.begin() as connection:
+        with self._write_lock, self._writer.begin() as connection:
             yield connection
 
     def _migrate(self, connection: Connection) -> None:
@@ -69,6 +70,12 @@ class Database:
         folder = str(Path(__file__).with_name("migrations"))
         config.set_main_option("script_location", folder.replace("%", "%%"))
         command.upgrade(config, "head")
+
+
+def _begin(connection: Connection) -> None:
+    # One that reads before it writes would fail at once if another process wrote in between.
+    writing = connection.get_execution_options().get("writing")
+    connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
 
 
 def _set_up_connection(connection: sqlite3.Connection, _: object) -> None:

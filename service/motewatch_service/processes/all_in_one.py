@@ -18,7 +18,7 @@ from motewatch_service.api.startup import Startup
 from motewatch_service.processes.data_folder import DataFolder
 from motewatch_service.processes.draining import wait_for_readers
 from motewatch_service.processes.embedded_redis import EmbeddedRedis
-from motewatch_service.processes.listening import bind
+from motewatch_service.processes.listening import Tls, bind
 from motewatch_service.processes.logs import log_as
 from motewatch_service.processes.roles import Roles
 from motewatch_service.processes.supervisor import READERS, SOURCES, STORE, Child, supervise
@@ -42,6 +42,7 @@ class AllInOne:
     seed: int = 0
     tracked_until: float | None = None
     site_file: Path | None = None
+    tls: Tls | None = None
 
     def run(self) -> int:
         """Return the exit status, once every process has ended."""
@@ -70,7 +71,7 @@ class AllInOne:
 
     def _children(self, roles: Roles) -> list[Child]:
         site, folder = self.site, self.folder
-        listening = bind(self.host, self.port, self.token, folder)
+        listening = bind(self.host, self.port, self.token, folder, self.tls)
         children = []
         folder.note_redis(roles.redis_url)
         run = LIVE if self.replay is None else new_run_name()

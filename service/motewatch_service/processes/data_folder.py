@@ -1,16 +1,21 @@
 """The folder in which a service keeps everything. Only its user can read what is in it."""
 
 import fcntl
+import logging
 import os
 import secrets
 import shutil
+import stat
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from motewatch.errors import InputError
 
+log = logging.getLogger(__name__)
+
+_PRIVATE_UMASK = 0o077
 # Long enough for the processes of a killed `run` to notice, and to finish.
 _LOCK_WAIT_SECONDS = 5.0
 _FULL_BYTES = 16 * 2**20
@@ -28,11 +33,12 @@ class DataFolder:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Make the folder if need be, and keep other services out. Forked children share this."""
+        self.make_private()
         try:
-            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
             lock = os.open(self.path / "lock", os.O_RDWR | os.O_CREAT, 0o600)
         except OSError as error:
             raise InputError(f"cannot be the --data folder: {error.strerror}", self.path) from None
+        umask = os.umask(_PRIVATE_UMASK)
         try:
             deadline = time.monotonic() + _LOCK_WAIT_SECONDS
             while not try_lock(lock):
@@ -44,7 +50,24 @@ class DataFolder:
             shutil.rmtree(self.uploads, ignore_errors=True)  # what a crash has left
             yield
         finally:
+            os.umask(umask)
             os.close(lock)
+
+    def make_private(self) -> None:
+        """Make the folder if need be. One that exists may have been made or copied carelessly."""
+        try:
+            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            found = self.path.stat()
+            # A folder such as /tmp, or a volume that belongs to root, is not ours to close.
+            if found.st_uid == os.geteuid() and not found.st_mode & stat.S_ISVTX:
+                _close_to_others(self.path)
+        except OSError as error:
+            raise InputError(f"cannot be the --data folder: {error.strerror}", self.path) from None
+        # SQLite's side files take the mode of the database when they are made.
+        histories = self.path.glob(f"{self.history.name}*")
+        for path in *histories, self.redis, self.token_file, self._address_file:
+            with suppress(FileNotFoundError):
+                _close_to_others(path)
 
     def why_full(self) -> str | None:
         if shutil.disk_usage(self.path).free < _FULL_BYTES:
@@ -76,6 +99,14 @@ def try_lock(lock: int) -> bool:
     except BlockingIOError:
         return False
     return True
+
+
+def _close_to_others(path: Path) -> None:
+    if (mode := stat.S_IMODE(path.stat().st_mode)) & _PRIVATE_UMASK:
+        try:
+            path.chmod(mode & ~_PRIVATE_UMASK)
+        except OSError as error:
+            log.warning("%s stays open to other users: %s", path, error.strerror)
 
 
 def _write_privately(path: Path, line: str) -> None:
