@@ -23,6 +23,7 @@ from benchmarks.gateway import measure_gateway
 from benchmarks.graph.accuracy import measure_graph_accuracy
 from benchmarks.graph.experiments import run_graph_experiments
 from benchmarks.graph.speed import measure_graph_speed
+from benchmarks.history import measure_history
 from benchmarks.memory import measure_memory
 from benchmarks.peers.comparison import compare_with_peers
 from benchmarks.recordings import FIRST_SEED, Recording, read_folder, simulated, stand_in
@@ -47,12 +48,18 @@ PARTS = (
     "gateway",
     "files",
     "feed",
+    "history",
     "browser",
     "memory",
     "start",
 )
 # Each takes whether to be quick.
-_SELF_CONTAINED = {"gateway": measure_gateway, "files": measure_files, "browser": measure_browser}
+_SELF_CONTAINED = {
+    "gateway": measure_gateway,
+    "files": measure_files,
+    "history": measure_history,
+    "browser": measure_browser,
+}
 _STAND_INS = {
     "points": "points-clutter",
     "field": "field-paper",
