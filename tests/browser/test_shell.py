@@ -108,5 +108,5 @@ def test_it_fits_a_phone_in_the_dark_whatever_the_names(phone):
     assert 200 < phone.page.locator("#map").bounding_box()["height"] < 400
     phone.press("Lower the panel")
     expect(phone.page.locator("#panel")).to_be_hidden()
-    assert phone.page.locator("#map").bounding_box()["height"] > 500
+    assert phone.page.locator("#map").bounding_box()["height"] > 420
     phone.assert_clean()

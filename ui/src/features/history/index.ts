@@ -1,5 +1,4 @@
 // The dock: a timeline to scrub and play the past by, and a raster of the detections.
-import { nothing } from "lit-html";
 import type { App } from "../../app";
 import { Overview } from "./overview";
 import { Raster } from "./raster";
@@ -13,7 +12,8 @@ export function install(app: App): void {
   const raster = new Raster(app, overview, transport);
   const timeline = new Timeline(app, overview, transport, raster);
   app.ticked.listen(() => overview.update(transport.player?.time ?? null));
-  app.shell.add("dock", 10, () => (app.run ? timeline.draw() : nothing));
+  // Even while connecting, so that the map has its size when the address's camera is applied.
+  app.shell.add("dock", 10, () => timeline.draw());
   app.shell.add("dock", 20, () => raster.draw());
   app.keys.add(
     { key: " ", does: "Play or pause", run: () => transport.toggle() },

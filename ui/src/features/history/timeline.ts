@@ -61,7 +61,7 @@ export class Timeline {
       </button>
       ${range ? this.drawTools(range) : nothing}
       <div class="track">
-        ${range ? this.drawTrack(range) : html`<p class="remark">${query.problem ? "" : blank}</p>`}
+        ${range ? this.drawTrack(range) : html`<p class="remark">${query.problem || !this.app.run ? "" : blank}</p>`}
       </div>
       <button
         type="button"
