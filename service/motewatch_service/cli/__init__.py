@@ -7,6 +7,7 @@ import typer
 
 from motewatch.errors import InputError
 from motewatch_service.cli import (
+    backups,
     checking,
     listening,
     offline,
@@ -26,6 +27,7 @@ app = typer.Typer(
 _PANELS: dict[str, list[Callable[..., None]]] = {
     "Run the service": [serving.demo, starting.init, serving.run, serving.replay, listening.listen],
     "Run one role": [serving.gateway, serving.worker, serving.serve],
+    "Keep the data": [backups.backup, backups.restore],
     "Work on files": [
         checking.check,
         offline.track,

@@ -69,6 +69,11 @@ class DataFolder:
             with suppress(FileNotFoundError):
                 _close_to_others(path)
 
+    def is_in_use(self) -> bool:
+        with suppress(OSError), (self.path / "lock").open("rb") as lock:
+            return not try_lock(lock.fileno())
+        return False
+
     def why_full(self) -> str | None:
         if shutil.disk_usage(self.path).free < _FULL_BYTES:
             return f"the disk under {self.path} is full"
