@@ -184,6 +184,11 @@ def _fill(database: Database, seconds: int) -> None:
             "WHERE track <= ? GROUP BY track, number / ?",
             (_RESIDENTS, POINTS_PER_BLOCK),
         )
+        connection.exec_driver_sql(
+            "INSERT INTO visits (track, x, y, latest) SELECT track, round(x), round(y), max(time) "
+            "FROM points WHERE track <= ? GROUP BY 1, 2, 3",
+            (_RESIDENTS,),
+        )
         connection.exec_driver_sql("UPDATE tracks SET x0 = NULL WHERE closed IS NULL")
         for width in SLOT_SECONDS:
             connection.exec_driver_sql(

@@ -1,17 +1,30 @@
 """Let the database tell whether a track has a point near a box, without reading all of a long one.
 
 Every few hundred final points of a track are summed up in a block: a range of time and a box.
+A track that stays for weeks may circle a place in every block and never enter it, so the square
+metres that it has visited are kept too.
 """
 
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, and_, bindparam, case, exists, func, or_, select
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    and_,
+    bindparam,
+    case,
+    exists,
+    func,
+    or_,
+    select,
+    text,
+)
 
 from motewatch.tracking import TrackPoint
 from motewatch_service.history.listing import StoredTrack
-from motewatch_service.history.tables import blocks, points, tracks
+from motewatch_service.history.tables import blocks, points, tracks, visits
 
 POINTS_PER_BLOCK = 256
 
@@ -29,6 +42,12 @@ _ADD = blocks.insert().from_select(
     .where(points.c.time >= func.coalesce(_LAST_END.scalar_subquery(), -math.inf))
     .group_by(points.c.track)
     .having(func.max(points.c.time) > func.min(points.c.time)),
+)
+_VISIT = text(
+    "INSERT INTO visits (track, x, y, latest) SELECT track, round(x), round(y), max(time) "
+    "FROM points WHERE track = :key AND x IS NOT NULL AND time >= "
+    'coalesce((SELECT max("end") FROM blocks WHERE track = :key), -1e300) GROUP BY 1, 2, 3 '
+    "ON CONFLICT (track, x, y) DO UPDATE SET latest = excluded.latest"
 )
 
 
@@ -48,6 +67,7 @@ def fills_block(track: StoredTrack, more: int) -> bool:
 def add_blocks(connection: Connection, keys: Iterable[int]) -> None:
     """Sum up the points of each track since its last block."""
     for key in keys:
+        connection.execute(_VISIT, {"key": key})
         connection.execute(_ADD, {"key": key})
 
 
@@ -70,7 +90,15 @@ def has_point_in(box: Sequence[Number], start: Number, end: Number) -> ColumnEle
     )
     last_end = select(func.max(blocks.c.end)).where(own, blocks.c.end > start)
     rest = func.coalesce(last_end.correlate_except(blocks).scalar_subquery(), start)
-    return or_(in_block.correlate_except(blocks), among(rest, end))
+    visited = exists().where(
+        visits.c.track == tracks.c.key,
+        visits.c.x.between(x0 - 0.5, x1 + 0.5),
+        visits.c.y.between(y0 - 0.5, y1 + 0.5),
+        visits.c.latest >= start,
+    )
+    # CASE is sure to look at the visits first.
+    earlier = case((visited.correlate_except(visits), in_block.correlate_except(blocks)))
+    return or_(earlier, among(rest, end))
 
 
 def overlaps(table: Any, box: Sequence[Number]) -> ColumnElement[bool]:

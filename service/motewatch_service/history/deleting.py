@@ -30,7 +30,7 @@ def delete_tracks(database: Database, stop: Event, *conditions: ColumnElement[bo
             keys = connection.scalars(some).all()
         if not keys:
             return
-        for table in (tables.points, tables.blocks):
+        for table in (tables.points, tables.blocks, tables.visits):
             delete_rows(database, stop, table, table.c.track.in_(keys))
         delete_rows(database, stop, tracks, tracks.c.key.in_(keys))
 

@@ -102,6 +102,8 @@ def _shorten(
     if start is not None and start != track.start:
         delete_rows(database, stop, points, own, time < start)
         delete_rows(database, stop, blocks, blocks.c.track == track.key, blocks.c.end < start)
+        visits = tables.visits
+        delete_rows(database, stop, visits, visits.c.track == track.key, visits.c.latest < start)
         if not stop.is_set():
             with database.writing() as connection:
                 connection.execute(

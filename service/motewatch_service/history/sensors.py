@@ -1,5 +1,6 @@
 """Keep each sensor's record, and raise an event when its health changes."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from operator import attrgetter
 
@@ -77,12 +78,14 @@ class SensorWriter:
         return record
 
     def _take_batch(self, batch: Batch) -> None:
-        now = batch.clock
-        for row in batch.rows:
-            if isinstance(row, Detection) and row.sensor:
-                record = self._touch(row.sensor)
-                record.detections += 1
-                record.hear(now := delivery_time(row))
+        rows = [row for row in batch.rows if type(row) is Detection and row.sensor]
+        ids = [row.sensor for row in rows]
+        latest = dict(zip(ids, rows, strict=True))
+        for id, count in Counter(ids).items():
+            record = self._touch(id)
+            record.detections += count
+            record.hear(delivery_time(latest[id]))
+        now = delivery_time(rows[-1]) if rows else batch.clock
         if now is not None:
             for sensor in batch.alive:
                 self._touch(sensor).beat(now)

@@ -154,6 +154,16 @@ blocks = Table(
     sqlite_with_rowid=False,
 )
 
+# The whole metres nearest to the points in a track's blocks, and when it was last at each.
+visits = Table(
+    "visits",
+    metadata,
+    Column("track", ForeignKey("tracks.key"), primary_key=True),
+    *(Column(axis, BigInteger, primary_key=True) for axis in "xy"),
+    Column("latest", Double, nullable=False),
+    sqlite_with_rowid=False,
+)
+
 # Counts from `slot` * `width` seconds on, for `width` seconds.
 activity = Table(
     "activity",

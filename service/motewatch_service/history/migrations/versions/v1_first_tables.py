@@ -99,6 +99,13 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_table(
+        "visits",
+        sa.Column("track", _KEY, sa.ForeignKey("tracks.key"), primary_key=True),
+        *(sa.Column(axis, sa.BigInteger, primary_key=True) for axis in "xy"),
+        *_required(latest=number),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
         "blocks",
         sa.Column("track", _KEY, sa.ForeignKey("tracks.key"), primary_key=True),
         sa.Column("end", number, primary_key=True),
