@@ -92,9 +92,12 @@ def test_the_trackers_verdicts_last_until_it_takes_them_back_or_starts_afresh(hi
         "Sensor b seems to be stuc",
         "Sensor a seems to be dead",
     ]
-    history.store(results=[scan(3, SensorFault("a", None))])
+    history.store(results=[scan(3, SensorFault("a", None), learned=[Learned("a", 6, 0.7, 0.1)])])
     assert [r.state for r in history.sensors().values()] == ["ok", "stuck", "unknown"]
-    assert history.sensors()["b"].radius == 7.5
+    assert [(r.radius, r.p_false) for r in history.sensors().values()][:2] == [
+        (6, 0.1),
+        (7.5, None),
+    ]
     history.store(results=[scan(4, generation=2)])
     assert history.events() == [
         ("z", "unknown", False),

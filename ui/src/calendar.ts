@@ -20,6 +20,7 @@ export class Calendar {
   private readonly clocks: Intl.DateTimeFormat;
   private readonly minutes: Intl.DateTimeFormat;
   private readonly dates: Intl.DateTimeFormat;
+  private readonly names: Intl.DateTimeFormat;
 
   constructor(zone: string) {
     const offsetsIn = (timeZone: string) =>
@@ -37,12 +38,22 @@ export class Calendar {
     this.clocks = format({ timeStyle: "medium" });
     this.minutes = format({ timeStyle: "short" });
     this.dates = format({ dateStyle: "medium", timeStyle: "medium" });
+    this.names = format({ timeZoneName: "short" });
   }
 
   /** In the viewer's manner, with the date unless it is that of `now`. */
   describe(time: number, now: number): string {
     const today = this.write(time).slice(0, 10) === this.write(now).slice(0, 10);
     return (today ? this.clocks : this.dates).format(time * 1000);
+  }
+
+  /** The zone's short name, where its clocks differ from the viewer's. Otherwise nothing. */
+  foreignZone(time: number): string {
+    const own = -60 * new Date(time * 1000).getTimezoneOffset();
+    if (!isDate(time) || this.offsetAt(time) === own) return "";
+    return (
+      this.names.formatToParts(time * 1000).find((p) => p.type === "timeZoneName")?.value ?? ""
+    );
   }
 
   /** "2026-03-29T14:05:09", as a `datetime-local` field has it. */

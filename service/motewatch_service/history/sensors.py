@@ -97,12 +97,15 @@ class SensorWriter:
             record.restarts += restarts
 
     def _take_result(self, result: Result) -> None:
-        for sensor, radius, p_detect, p_false in result.learned:
-            record = self._touch(sensor)
-            record.radius, record.p_detect, record.p_false = radius, p_detect, p_false
         for scan in result.scans:
             for sensor, fault in scan.update.faults:
-                self._touch(sensor).fault = fault
+                record = self._touch(sensor)
+                record.fault, record.p_detect, record.p_false = fault, None, None
+        for sensor, radius, p_detect, p_false in result.learned:
+            record = self._touch(sensor)
+            record.radius = radius
+            if not record.fault:  # the tracker's chances are those of a sensor that works
+                record.p_detect, record.p_false = p_detect, p_false
         for outage in result.outages:
             if outage.cause == UNAVAILABLE:
                 for sensor in outage.sensors or ():

@@ -4,6 +4,7 @@ import { live } from "lit-html/directives/live.js";
 import { fetchSites } from "../api";
 import type { App } from "../app";
 import type { Condition } from "../condition";
+import { calendar } from "../calendar";
 import { count, moment, sentence } from "../format";
 import logo from "../icon.svg";
 import type { Replay, SiteSummary } from "../messages";
@@ -47,7 +48,7 @@ export class Header {
       <div class="switchers">${this.siteSwitcher()}${this.runSwitcher()}</div>
       ${extras}
       <p id="scan-time" title="Time of the scan on the map">
-        ${time === null ? "" : moment(time, new Date())}
+        ${time === null ? "" : `${moment(time, new Date())} ${calendar.foreignZone(time)}`.trim()}
       </p>
       <p id="condition" role="status" data-level=${condition.level}>${condition.label}</p>
       <button

@@ -218,6 +218,12 @@ describe("the raster", () => {
 });
 
 describe("the calendar", () => {
+  it("names the site's zone only where the viewer's differs", () => {
+    const own = new Intl.DateTimeFormat().resolvedOptions().timeZone;
+    expect(new Calendar(own).foreignZone(1.8e9)).toBe("");
+    expect(new Calendar("Pacific/Marquesas").foreignZone(1.8e9)).toContain("9:30");
+  });
+
   test.each([
     ["Europe/Berlin", "2026-03-29T00:59:59Z", "2026-03-29T01:59:59"],
     ["Europe/Berlin", "2026-03-29T01:00:00Z", "2026-03-29T03:00:00"],
