@@ -89,8 +89,8 @@ def test_the_trackers_verdicts_last_until_it_takes_them_back_or_starts_afresh(hi
     faults = SensorFault("a", "dead"), SensorFault("b", "stuck")
     shown = history.store(results=[scan(2, *faults, learned=[Learned("b", 7.5, 0.7, 0.4)])])
     assert [event.reason[:25] for event in shown[0].events] == [
-        "Sensor b seems to be stuc",
         "Sensor a seems to be dead",
+        "Sensor b seems to be stuc",
     ]
     history.store(results=[scan(3, SensorFault("a", None), learned=[Learned("a", 6, 0.7, 0.1)])])
     assert [r.state for r in history.sensors().values()] == ["ok", "stuck", "unknown"]
@@ -101,8 +101,8 @@ def test_the_trackers_verdicts_last_until_it_takes_them_back_or_starts_afresh(hi
     history.store(results=[scan(4, generation=2)])
     assert history.events() == [
         ("z", "unknown", False),
-        ("b", "stuck", True),
         ("a", "dead", True),
+        ("b", "stuck", True),
         ("a", "ok", False),
         ("b", "ok", False),
     ]

@@ -218,7 +218,7 @@ describe("the raster", () => {
 });
 
 describe("the calendar", () => {
-  it("names the site's zone only where the viewer's differs", () => {
+  test("names the site's zone only where the viewer's differs", () => {
     const own = new Intl.DateTimeFormat().resolvedOptions().timeZone;
     expect(new Calendar(own).foreignZone(1.8e9)).toBe("");
     expect(new Calendar("Pacific/Marquesas").foreignZone(1.8e9)).toContain("9:30");
