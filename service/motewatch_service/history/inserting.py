@@ -1,9 +1,12 @@
 """Write many rows at once."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 from sqlalchemy import Connection, Table
+
+_ROWS_PER_STATEMENT = 50
 
 
 def insert_many(
@@ -23,8 +26,13 @@ def insert_many(
         if cells.count(None) < len(cells)
     }
     marks = ["?" if connection.dialect.paramstyle == "qmark" else "%s"] * len(columns)
-    connection.exec_driver_sql(
-        f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES ({', '.join(marks)}) "
-        + on_conflict,
-        list(zip(*columns.values(), strict=True)),
-    )
+    cells = tuple(chain.from_iterable(zip(*columns.values(), strict=True)))
+    # Many rows to a statement, since each statement costs more than a row does.
+    whole = len(rows) // _ROWS_PER_STATEMENT * _ROWS_PER_STATEMENT * len(columns)
+    for count, part in (_ROWS_PER_STATEMENT, cells[:whole]), (1, cells[whole:]):
+        if part:
+            values, step = ", ".join([f"({', '.join(marks)})"] * count), count * len(columns)
+            connection.exec_driver_sql(
+                f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES {values} {on_conflict}",
+                [part[at : at + step] for at in range(0, len(part), step)],
+            )
