@@ -4,6 +4,7 @@ import socket
 import threading
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import cycle
 
@@ -14,6 +15,7 @@ from motewatch_gateway.tinyos.packets import BROADCAST, DEFAULT_GROUP
 from motewatch_gateway.tinyos.stock import AM_TYPE, LAYOUT, MAX_NODE
 
 _BURSTS = 20  # in a scan, which lasts a second
+_GREETING_SECONDS = 60
 _PACKET = np.dtype(
     [
         *[("size", "u1"), ("dispatch", "u1"), ("dest", ">u2"), ("src", ">u2")],
@@ -35,10 +37,12 @@ class Forwarder:
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._stop = threading.Event()
         self.source = f"sf@127.0.0.1:{self._listener.getsockname()[1]}"
+        # At once, because a gateway hangs up on a forwarder that is slow to greet.
+        self._greeting = ThreadPoolExecutor(1).submit(self._greet)
 
     def start(self, seconds: int) -> float:
-        """Take the gateway's connection, and return the time at which the sending begins."""
-        connection = self._listener.accept()[0]
+        """Return the time at which the sending begins."""
+        connection = self._greeting.result()
         begin = scan_end(scan_of(time.time() + 1, 1), 1)
         threading.Thread(target=self._send, args=[connection, begin, seconds], daemon=True).start()
         return begin
@@ -47,10 +51,15 @@ class Forwarder:
         self._stop.set()
         self._listener.close()
 
+    def _greet(self) -> socket.socket:
+        self._listener.settimeout(_GREETING_SECONDS)
+        connection = self._listener.accept()[0]
+        connection.sendall(b"U ")
+        connection.recv(2)
+        return connection
+
     def _send(self, connection: socket.socket, begin: float, seconds: int) -> None:
         with connection, suppress(OSError):
-            connection.sendall(b"U ")
-            connection.recv(2)
             for number, burst in zip(range(seconds * _BURSTS), self._bursts(), strict=False):
                 if self._stop.wait(begin + number / _BURSTS - time.time()):
                     return

@@ -44,7 +44,7 @@ def back_up(folder: DataFolder, file: Path) -> None:
             draft = Path(scratch, "draft")
             draft.touch(0o600)
             with tarfile.open(draft, "w:gz", compresslevel=1) as archive:
-                _fill(archive, folder, Path(scratch, "history"))
+                _fill(archive, folder, Path(scratch))
             _sync(draft)
             draft.replace(file)
         _sync(file.parent)
@@ -54,22 +54,25 @@ def back_up(folder: DataFolder, file: Path) -> None:
         raise InputError(f"cannot be copied: {error}", folder.history) from None
 
 
-def _fill(archive: tarfile.TarFile, folder: DataFolder, copy: Path) -> None:
+def _fill(archive: tarfile.TarFile, folder: DataFolder, scratch: Path) -> None:
     facts = {"format": FORMAT, "created": time.time(), "motewatch": version("motewatch")}
-    _add(archive, _MANIFEST, json.dumps(facts).encode())
+    manifest = json.dumps(facts).encode()
+    archive.addfile(_header(_MANIFEST, len(manifest)), io.BytesIO(manifest))
     # The spool comes first. Whatever leaves it meanwhile is in the history by then.
-    for path in folder.token_file, *sorted((folder.path / "spool").rglob("*")):
+    copies: dict[Path, Path] = {}
+    for number, path in enumerate([folder.token_file, *(folder.path / "spool").rglob("*")]):
         with suppress(FileNotFoundError, IsADirectoryError):
-            _add(archive, path.relative_to(folder.path).as_posix(), path.read_bytes())
+            copies[path] = shutil.copyfile(path, scratch / str(number))
+    # History soon forgets a spool that has gone, and would then take its detections again.
+    copies = {path: copy for path, copy in copies.items() if path.exists()}
+    copies[folder.history] = scratch.absolute() / "history"
     with closing(sqlite3.connect(folder.history, timeout=30)) as history:
         # One read transaction, which holds up no writer. It also leaves out what was deleted.
-        history.execute("VACUUM INTO ?", [str(copy.absolute())])
-    with copy.open("rb") as content:
-        archive.addfile(_header(folder.history.name, copy.stat().st_size), content)
-
-
-def _add(archive: tarfile.TarFile, name: str, content: bytes) -> None:
-    archive.addfile(_header(name, len(content)), io.BytesIO(content))
+        history.execute("VACUUM INTO ?", [str(copies[folder.history])])
+    for path, copy in copies.items():
+        header = _header(path.relative_to(folder.path).as_posix(), copy.stat().st_size)
+        with copy.open("rb") as content:
+            archive.addfile(header, content)
 
 
 def _header(name: str, size: int) -> tarfile.TarInfo:
