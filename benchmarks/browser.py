@@ -184,5 +184,5 @@ def _service(walkers: _Walkers) -> FastAPI:
                     await client.send_json({"type": "status", "status": walkers.status()})
                     await asyncio.sleep(0.2)
 
-    add_pages(app, token=None)
+    add_pages(app)
     return app

@@ -2,8 +2,10 @@
 
 import json
 import re
+import resource
+import socket
 import threading
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from itertools import count
 from pathlib import Path
 
@@ -214,6 +216,18 @@ def test_home_assistant_follows_a_zone_through_restarts_and_an_outage(database):
                 assert (dict(heard)[count], outputs.problems()) == ("2", [])
         with subscription(broker.port) as heard:
             shows(database, heard, f"{ROOT}/status", "offline")
+
+
+def test_publishing_works_with_more_files_open_than_select_can_watch(database):
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with Broker() as broker, ExitStack() as stack:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 2048), hard))
+        stack.callback(resource.setrlimit, resource.RLIMIT_NOFILE, (soft, hard))
+        heard = stack.enter_context(subscription(broker.port))
+        for _ in range(1024):
+            stack.enter_context(socket.socket())
+        with sending(database, site_with(mqtt=broker.address)):
+            shows(database, heard, f"{ROOT}/status", "online")
 
 
 def test_a_refused_login_is_explained_without_the_password(database):

@@ -84,11 +84,13 @@ class Command:
 class Service:
     """A client of a serving command that has printed its address."""
 
-    def __init__(self, command: Command, token: str | None = None) -> None:
+    def __init__(self, command: Command, token: str | None = None, verify: Any = True) -> None:
         self.command = command
-        self.url = command.wait_for_output(r"ready at (http://[^/\s]+)")[1]
+        self.url = command.wait_for_output(r"ready at (https?://[^/\s]+)")[1]
         headers = {"Authorization": f"Bearer {token}"} if token else {}
-        self.http = httpx.Client(base_url=self.url, headers=headers, timeout=60, trust_env=False)
+        self.http = httpx.Client(
+            base_url=self.url, headers=headers, timeout=60, trust_env=False, verify=verify
+        )
         site = self.http.get("/api/v1/sites").json()["items"][0]
         self.site_path = f"/api/v1/sites/{site['name']}"
 

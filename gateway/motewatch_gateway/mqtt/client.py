@@ -5,18 +5,23 @@ import re
 import secrets
 import socket
 import ssl
+import struct
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote, unquote, unquote_to_bytes
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.properties import MQTTException  # type: ignore[attr-defined]
 from paho.mqtt.reasoncodes import ReasonCode
 
 from motewatch.errors import InputError
 from motewatch.site.mqtt import Mqtt, is_topic_filter
 
 USERNAME_VARIABLE, PASSWORD_VARIABLE = "MOTEWATCH_MQTT_USERNAME", "MOTEWATCH_MQTT_PASSWORD"
+# paho lets these through when a packet is malformed.
+MALFORMED = (struct.error, ValueError, LookupError, AssertionError, MQTTException)
+NOT_MQTT = "what answers there does not speak MQTT"
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _PLACE = re.compile(r"(?:\[([0-9a-fA-F:.]+)\]|([\w.-]{1,253}))(?::([0-9]{1,5}))?")

@@ -1,6 +1,5 @@
 """Stay subscribed to a broker, in a thread, so that a slow connection holds up no clock."""
 
-import struct
 import threading
 from contextlib import suppress
 from itertools import zip_longest
@@ -10,11 +9,11 @@ from typing import Any, NamedTuple, Self
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import MQTTErrorCode, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import MQTTException, Properties  # type: ignore[attr-defined]
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from motewatch.errors import InputError
-from motewatch_gateway.mqtt.client import Broker
+from motewatch_gateway.mqtt.client import MALFORMED, NOT_MQTT, Broker
 from motewatch_gateway.mqtt.messages import MAX_DEVICE_LIST_BYTES, Message
 
 KEEPALIVE_SECONDS = 7  # a broker that hangs is given up after twice this
@@ -22,8 +21,6 @@ KEEPALIVE_SECONDS = 7  # a broker that hangs is given up after twice this
 _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.25, 2.0
 _POLL_SECONDS = 0.1
 _MAX_WAITING = 32  # beyond this, messages wait in the socket and at the broker
-# paho lets these through when a packet is malformed.
-_MALFORMED = (struct.error, ValueError, LookupError, AssertionError, MQTTException)
 
 
 class Subscribed(NamedTuple):
@@ -143,8 +140,8 @@ class _Session:
             while not (closed.is_set() or self._refusal):
                 if client.loop(_POLL_SECONDS) != MQTTErrorCode.MQTT_ERR_SUCCESS:
                     break
-        except _MALFORMED:
-            self._refusal = "what answers there does not speak MQTT"
+        except MALFORMED:
+            self._refusal = NOT_MQTT
         finally:
             client.disconnect()
             if connection := client.socket():

@@ -2,6 +2,8 @@
 
 import logging
 import math
+import select
+import ssl
 import time
 from threading import Event
 from typing import Any
@@ -14,7 +16,7 @@ from sqlalchemy.exc import OperationalError
 from motewatch.errors import InputError
 from motewatch.site import Site
 from motewatch.site.outputs import MqttOutput
-from motewatch_gateway.mqtt.client import broker_at
+from motewatch_gateway.mqtt.client import MALFORMED, NOT_MQTT, broker_at
 from motewatch_gateway.stream import LIVE
 from motewatch_service.alerts.discovery import OFFLINE, ONLINE, Topics
 from motewatch_service.history.database import Database
@@ -76,7 +78,7 @@ class MqttPublisher:
         client.connect(self._broker.host, self._broker.port, _KEEPALIVE_SECONDS)
         try:
             while not stop.is_set():
-                ended = client.loop(_POLL_SECONDS) != MQTTErrorCode.MQTT_ERR_SUCCESS
+                ended = not _exchange(client)
                 if self._login is not None and self._login.is_failure:
                     return self._broker.why_refused(self._login)
                 if ended:
@@ -86,6 +88,8 @@ class MqttPublisher:
                 if self._login is not None and not client.want_write() and self._read():
                     self._publish(client)
             return None
+        except MALFORMED:
+            return NOT_MQTT
         finally:
             # With no goodbye, the broker publishes the will.
             if open_socket := client.socket():
@@ -131,3 +135,18 @@ class MqttPublisher:
             if payload is not None and payload != self._sent.get(topic):
                 client.publish(topic, payload, retain=True)
         self._sent = dict(self._wanted)
+
+
+def _exchange(client: Client) -> bool:
+    """Read and write for a moment, and return whether the connection is still there.
+
+    paho's own loop uses select(), which fails once the API has over 1,024 files open.
+    """
+    if (link := client.socket()) is None:
+        return False
+    if not (isinstance(link, ssl.SSLSocket) and link.pending()):
+        waiting = select.poll()
+        waiting.register(link, select.POLLIN | (select.POLLOUT if client.want_write() else 0))
+        waiting.poll(1000 * _POLL_SECONDS)
+    steps = client.loop_read, client.loop_write, client.loop_misc
+    return all(step() == MQTTErrorCode.MQTT_ERR_SUCCESS for step in steps)

@@ -26,6 +26,7 @@ from motewatch_service.api.routes import (
     tracks,
     zones,
 )
+from motewatch_service.api.sign_in import add_sign_in
 from motewatch_service.api.sites import SiteService, health_of
 
 _PARTS = sites, plan, tracks, overview, record, ingest, sensors, zones, events, replays, feed
@@ -70,5 +71,6 @@ def create_app(services: Sequence[SiteService], outputs: Outputs, token: str | N
     for part in _PARTS:
         app.include_router(part.router, prefix="/api/v1/sites")
     add_metrics(app, services, outputs)
-    add_pages(app, keyring)
+    add_sign_in(app, keyring)
+    add_pages(app)
     return app

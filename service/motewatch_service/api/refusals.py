@@ -8,6 +8,7 @@ from fastapi.responses import JSONResponse
 from sqlalchemy.exc import OperationalError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match, Mount
 
 from motewatch_service.api.access.headers import safety_headers
 from motewatch_service.api.messages.base import Problem
@@ -35,14 +36,28 @@ async def _name_the_field(_: Request, error: RequestValidationError) -> Response
     return _problem(422, f"{field[:200]}: {cause}")
 
 
-async def _name_the_cause(_: Request, error: HTTPException) -> Response:
-    """FastAPI has one message for whatever else stops it from parsing a body."""
+async def _name_the_cause(request: Request, error: HTTPException) -> Response:
     detail = error.detail
+    if error.status_code == 405:
+        allowed = ", ".join(_methods_of(request))
+        return _problem(405, f"method: this route takes {allowed}", {"Allow": allowed})
+    # FastAPI has one message for whatever else stops it from parsing a body.
     if error.status_code == 400 and isinstance(error.__cause__, RecursionError):
         detail = "body: is nested too deeply"
     elif error.status_code == 400 and isinstance(error.__cause__, ValueError):
         detail = "body: is not JSON in UTF-8, or has a number with thousands of digits"
     return _problem(error.status_code, detail, error.headers)
+
+
+def _methods_of(request: Request) -> list[str]:
+    """Starlette would name only those of the first route with this path."""
+    place = {"type": "http", "path": request.scope["path"], "headers": []}
+    routes = [route for route in request.app.routes if not isinstance(route, Mount)]
+    return [
+        method
+        for method in ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")
+        if any(route.matches(place | {"method": method})[0] == Match.FULL for route in routes)
+    ] or ["GET", "HEAD"]
 
 
 async def _cut_short(_: Request, __: ClientDisconnect) -> Response:

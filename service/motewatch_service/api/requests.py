@@ -198,6 +198,10 @@ class NewDetection(Strict):
     y: Coordinate | None = None
 
 
+class DetectionItems(Strict):
+    items: list[NewDetection]
+
+
 def _as_list(body: Any) -> Any:
     if isinstance(body, dict):
         body = body["items"] if body.keys() == {"items"} else [body]
@@ -212,7 +216,7 @@ def _as_list(body: Any) -> Any:
 NewDetections = Annotated[
     list[NewDetection],
     Field(max_length=MAX_POSTED_DETECTIONS, fail_fast=True),
-    BeforeValidator(_as_list),
+    BeforeValidator(_as_list, list[NewDetection] | NewDetection | DetectionItems),
 ]
 
 

@@ -56,8 +56,9 @@ def list_tokens(data: Data = DEFAULT_DATA) -> None:
     from motewatch_service.history.tokens import all_tokens
 
     with _history(data) as connection:
-        rows = [(t.name, t.kind, _day(t.created), _day(t.revoked)) for t in all_tokens(connection)]
-    rows.insert(0, ("NAME", "KIND", "MADE", "REVOKED"))
+        tokens = all_tokens(connection)
+    rows = [("NAME", "KIND", "MADE", "REVOKED")]
+    rows += ((t.name, t.kind, _moment(t.created), _moment(t.revoked)) for t in tokens)
     width = max(len(row[0]) for row in rows)
     for name, kind, made, revoked in rows:
         typer.echo(f"{name:{width}}  {kind:6}  {made:20}  {revoked}".rstrip())
@@ -98,5 +99,5 @@ def _actor() -> "Actor":
     return Actor(f"{user} at the command line")
 
 
-def _day(time: float | None) -> str:
+def _moment(time: float | None) -> str:
     return "" if time is None else f"{datetime.fromtimestamp(time, UTC):%Y-%m-%dT%H:%M:%SZ}"

@@ -1,5 +1,7 @@
 """History at a glance: a stretch of the scene, counts over time, and where people go."""
 
+from typing_extensions import TypeAliasType
+
 from motewatch_service.api.messages.base import Message
 from motewatch_service.api.messages.tracks import Outage, Point, TrackSummary, TruePoint
 
@@ -48,13 +50,17 @@ class Activity(Message):
     alerts: list[int]
 
 
+# Named, because Schemathesis misreads a tuple in a reply that refers to no other schema.
+HeatCell = TypeAliasType("HeatCell", tuple[float, float, float])
+
+
 class HeatMap(Message):
     """The seconds that targets have spent in each place."""
 
     run: str
     cell: float
     """The side of a square cell."""
-    cells: list[tuple[float, float, float]]
+    cells: list[HeatCell]
     """[x, y, seconds], with the cell's centre."""
     sensors: list[tuple[str, float]]
     """[sensor, seconds], in place of `cells` on a graph."""

@@ -25,12 +25,13 @@ _PICTURE: dict[str, Any] = {
 _ORIENTATION, _ON_ITS_SIDE = 0x0112, (5, 6, 7, 8)  # in Exif
 
 router = APIRouter()
-_Pixel = Annotated[float, Field(ge=-1e6, le=1e6)]
+_Pixel = Annotated[float, Field(ge=-1e6, le=1e6, strict=True)]
+_Place = Annotated[Coordinate, Field(strict=True)]
 
 
 class NewAnchor(Strict):
     pixel: tuple[_Pixel, _Pixel]
-    place: tuple[Coordinate, Coordinate]
+    place: tuple[_Place, _Place]
 
 
 class Placement(Strict):

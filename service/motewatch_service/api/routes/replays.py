@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Request
 from fastapi.exceptions import RequestValidationError
-from pydantic import Field, ValidationError
+from pydantic import ConfigDict, Field, ValidationError
 from redis import RedisError
 from starlette.concurrency import run_in_threadpool
 
@@ -48,6 +48,10 @@ class Controls(Strict):
     """Times real time. 0 is as fast as it goes, or 64 in a loop."""
     paused: bool = False
     loop: bool = False
+
+
+class Steering(Controls):
+    model_config = ConfigDict(strict=True)
 
 
 class NewReplay(Controls):
@@ -106,7 +110,7 @@ def get_replay(service: SiteInPath, run: str) -> Replay:
 
 
 @router.patch("/{site}/replays/{run}", responses={503: {"model": Problem}})
-def change_replay(service: SiteInPath, run: str, controls: Controls) -> Replay:
+def change_replay(service: SiteInPath, run: str, controls: Steering) -> Replay:
     """Fields that are left out stay as they are, and so does a finished replay."""
     if not (found := _named(service, run)).progress.finished:
         with _refusing():
@@ -145,6 +149,7 @@ def _start(
     service: SiteService, upload: Upload, given: Mapping[str, Any], held: ExitStack
 ) -> Replay:
     stretch = _stretch_in(upload)
+    _checked(stretch or {}, strict=True)  # only a query or a form has to give everything as text
     options = _checked({**given, **(stretch or {})})
     if problem := options.tracker and service.trackers.why_unfit(options.tracker):
         raise refusal("tracker", problem)
@@ -175,9 +180,9 @@ def _stretch_in(upload: Upload) -> dict[str, Any] | None:
     return None
 
 
-def _checked(values: Mapping[str, Any]) -> NewStretch:
+def _checked(values: Mapping[str, Any], strict: bool = False) -> NewStretch:
     try:
-        return NewStretch.model_validate(values)
+        return NewStretch.model_validate(values, strict=strict)
     except ValidationError as error:
         first = error.errors()[0]
         raise RequestValidationError([{**first, "loc": ("body", *first["loc"])}]) from None

@@ -1,12 +1,13 @@
 """Zones."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
 from sqlalchemy import Connection
 
 from motewatch.site import zones as settings
 from motewatch.zones import ZoneState
+from motewatch_service.api.messages.base import Problem
 from motewatch_service.api.messages.zones import Zone, ZoneList
 from motewatch_service.api.requests import RunPaging, RunQuery, SiteInPath, refusal, run_of
 from motewatch_service.api.routes.paging import page_of
@@ -14,6 +15,7 @@ from motewatch_service.api.sites import SiteService
 from motewatch_service.history import zones as stored
 
 router = APIRouter()
+_CONFLICT: dict[int | str, dict[str, Any]] = {409: {"model": Problem}}
 
 
 class NewZone(settings.Zone):
@@ -37,13 +39,13 @@ def list_zones(service: SiteInPath, query: Annotated[RunPaging, Query()]) -> Zon
     return ZoneList(run=run.name, **page_of(found, query.limit, lambda _: first + query.limit))
 
 
-@router.post("/{site}/zones", status_code=201)
+@router.post("/{site}/zones", status_code=201, responses=_CONFLICT)
 def add_zone(service: SiteInPath, zone: NewZone, query: Annotated[RunQuery, Query()]) -> Zone:
     """Draw a zone. Every run takes it up at its next scan."""
     return _keep(service, zone, query, may_replace=False)
 
 
-@router.put("/{site}/zones/{name:path}")
+@router.put("/{site}/zones/{name:path}", responses=_CONFLICT)
 def put_zone(
     service: SiteInPath,
     name: settings.ZoneName,
@@ -54,7 +56,7 @@ def put_zone(
     return _keep(service, settings.Zone(name=name, **dict(zone)), query, may_replace=True)
 
 
-@router.delete("/{site}/zones/{name:path}", status_code=204)
+@router.delete("/{site}/zones/{name:path}", status_code=204, responses=_CONFLICT)
 def delete_zone(service: SiteInPath, name: settings.ZoneName) -> None:
     """Its events are kept."""
     with service.database.writing() as connection:
