@@ -29,9 +29,8 @@ def take_census(connection: Connection, site: Site) -> Census:
     open_tracks = select(tracks.c.state).where(tracks.c.run == run, tracks.c.state.in_(OPEN_STATES))
     alike = select(*_SIGNS, func.count(), func.sum(sensors.c.lost)).where(sensors.c.run == run)
     states, all_lost = Counter(unheard=len(site.sensors)), 0
-    for known, unavailable, overdue, fault, unheard, count, lost in connection.execute(
-        alike.group_by(*_SIGNS)
-    ):
+    for row in connection.execute(alike.group_by(*_SIGNS)):
+        known, unavailable, overdue, fault, unheard, count, lost = list(row)
         heard = None if unheard else 0.0
         one = SensorRecord("", known, heard, fault=fault, unavailable=unavailable, overdue=overdue)
         states["unheard"] -= count * known
