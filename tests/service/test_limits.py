@@ -37,6 +37,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="capping a proce
 TOKEN, SITE = "open-sesame", "/api/v1/sites/yard"
 MIB = 2**20
 SPARE_BYTES, PROCESSOR_SECONDS = 400 * MIB, 60
+STACK_BYTES = 40 * 8 * MIB  # the cap counts the stacks of Starlette's threads, though unused
 JSON = {"Content-Type": "application/json"}
 
 
@@ -48,14 +49,19 @@ def service(tmp_path_factory):
         options = "--redis", redis.url, "--data", folder / "data"
         with serving("serve", site, *options, token=TOKEN) as service:
             pid = service.command.process.pid
-            used = 1024 * int(
-                re.search(r"VmData:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]
-            )
-            resource.prlimit(pid, resource.RLIMIT_DATA, (used + SPARE_BYTES,) * 2)
+            cap = bytes_of(pid, "VmData") + STACK_BYTES + SPARE_BYTES
+            resident = bytes_of(pid, "VmRSS")
+            resource.prlimit(pid, resource.RLIMIT_DATA, (cap, cap))
             resource.prlimit(pid, resource.RLIMIT_CPU, (PROCESSOR_SECONDS,) * 2)
             yield service
             assert service.http.get("/healthz").status_code == 200
+            print(f"grew by {(growth := bytes_of(pid, 'VmHWM') - resident) // MIB} MiB")
+            assert growth < SPARE_BYTES
             assert not re.search("Traceback|MemoryError", service.command.output)
+
+
+def bytes_of(pid, measure):
+    return 1024 * int(re.search(rf"{measure}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1])
 
 
 def open_connection(service):
