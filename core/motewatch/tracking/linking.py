@@ -16,7 +16,8 @@ class _PrivateCopies(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
-                function.linkage = Linkage.internal
+                # An internal symbol would still be found by name, with its arguments rearranged.
+                function.linkage = Linkage.private
         super()._optimize_final_module()
 
 
