@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import sys
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -21,6 +22,10 @@ State = dict[str, Any]  # each value is an array, or something that JSON can hol
 
 _PIECE = 10_000
 _SENSORS = TypeAdapter(tuple[Sensor, ...])
+
+
+class NewerStateError(InputError):
+    """The state has a format that only a later version reads."""
 
 
 def fingerprint(site: Site) -> str:
@@ -45,18 +50,20 @@ def fingerprint(site: Site) -> str:
 
 def pack(site_fingerprint: str, parts: Mapping[str, State]) -> bytes:
     plain: dict[str, State] = {part: {} for part in parts}
-    buffer = io.BytesIO()
+    buffer, layouts, records = io.BytesIO(), _layouts(), []
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for part, state in parts.items():
             for name, value in state.items():
                 if isinstance(value, np.ndarray):
+                    if value.dtype in layouts:
+                        records.append((part, name))
                     with archive.open(f"{part}/{name}.npy", "w", force_zip64=True) as file:
                         np.save(file, value, allow_pickle=False)
                 else:
                     plain[part][name] = value
         with archive.open("state.json", "w") as file:
             header = {"format": FORMAT_VERSION, "site": site_fingerprint, "parts": plain}
-            file.write(json.dumps(header).encode())
+            file.write(json.dumps(header | {"records": records}).encode())
     return buffer.getvalue()
 
 
@@ -70,12 +77,25 @@ def unpack(site_fingerprint: str, saved: bytes) -> dict[str, State]:
                 if parts and member.endswith(".npy"):
                     part, name = member.removesuffix(".npy").split("/")
                     parts[part][name] = np.load(io.BytesIO(archive.read(member)))
+            records = header.get("records", ()) if parts else ()
+            saved_layouts = {parts[part][name].dtype for part, name in records}
     except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError) as error:
         raise InputError(f"the saved tracker state is damaged: {error}") from None
     if version != FORMAT_VERSION:
-        raise InputError(
+        newer = isinstance(version, int) and version > FORMAT_VERSION
+        raise (NewerStateError if newer else InputError)(
             f"the saved tracker state has format {version}; this version reads {FORMAT_VERSION}"
         )
     if site != site_fingerprint:
         raise InputError("the tracker state was saved for other sensors or settings")
+    # numpy copies records field by field in order, whatever their names and types.
+    if not saved_layouts <= _layouts():
+        raise InputError("the tracker state was saved by a version with other record layouts")
     return parts
+
+
+def _layouts() -> set[np.dtype[Any]]:
+    """Return the kinds of record that the loaded trackers declare."""
+    modules = [m for name, m in sys.modules.copy().items() if name.startswith(f"{__package__}.")]
+    values = (value for module in modules for value in list(vars(module).values()))
+    return {value for value in values if isinstance(value, np.dtype) and value.names}
