@@ -164,6 +164,7 @@ def _showing(browser: "Browser", walkers: _Walkers, query: str) -> Iterator["Pag
 def _service(walkers: _Walkers) -> FastAPI:
     app, site = FastAPI(), walkers.site()
     app.get("/api/v1/sites")(lambda: {"items": [site | {"sensors": []}], "next": None})
+    app.get("/api/v1/session")(lambda: {"signed_in": False})
     app.get("/api/v1/sites/yard")(lambda: site)
     counts = dict.fromkeys(("detections", "tracks", "targets", "alerts"), (1, 2) * 100)
     times = {"first": 0, "last": 0, "start": 0, "step": 18}

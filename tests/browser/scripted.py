@@ -8,6 +8,7 @@ from pydantic_core import to_jsonable_python
 import motewatch_service
 from browser.driving import MapPage
 from motewatch import TrackPoint
+from motewatch_service.api.access.headers import safety_headers
 from motewatch_service.api.messages.feed import FeedSnapshot, FeedStatus, FeedUpdate, TrackChange
 from motewatch_service.api.messages.overview import Activity, Stretch
 from motewatch_service.api.messages.sites import Plan, SensorDescription, SiteDescription
@@ -17,7 +18,7 @@ from motewatch_service.api.messages.tracks import Point
 STATIC = Path(motewatch_service.__file__).parent / "api" / "static"
 # Under a prefix, as behind a proxy. Every request is answered inside the browser.
 ADDRESS = "http://localhost/behind/a/proxy/"
-POLICY = {"Content-Security-Policy": "default-src 'self'"}
+POLICY = safety_headers()
 
 
 def listing(*items):
@@ -130,6 +131,8 @@ class ScriptedService:
         path, _, query = route.request.url.removeprefix(ADDRESS).partition("?")
         if path == "api/v1/sites":
             route.fulfill(json=listing(*self.sites))
+        elif path == "api/v1/session":
+            route.fulfill(json={"name": "local user", "kind": "admin", "signed_in": False})
         elif not path.startswith("api/"):
             if (file := self.files.get(path.partition("/")[0])) is not None:
                 route.fulfill(body=file(path))

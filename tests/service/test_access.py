@@ -11,6 +11,7 @@ from contextlib import ExitStack, closing, contextmanager
 import httpx
 import pytest
 from fastapi.routing import iter_route_contexts
+from starlette.responses import StreamingResponse
 from starlette.routing import Mount, WebSocketRoute
 from support.field import write_small_site
 from support.service import motewatch, serving
@@ -21,6 +22,7 @@ from websockets.sync.client import connect
 from motewatch.site import load_site
 from motewatch_gateway.connection import connect as connect_redis
 from motewatch_service.alerts.outputs import Outputs
+from motewatch_service.api.access.gate import Gate
 from motewatch_service.api.access.keyring import Keyring
 from motewatch_service.api.access.rates import MAX_REMEMBERED, Rate
 from motewatch_service.api.app import create_app
@@ -313,6 +315,27 @@ def test_a_session_ends_with_its_time_and_with_the_token_of_the_service(tmp_path
 
     with closing(Database(tmp_path / "history.sqlite")) as database:
         asyncio.run(check(database))
+
+
+def test_a_download_is_cut_when_its_token_is_revoked(tmp_path):
+    def rows():
+        yield "before"
+        with database.writing() as connection:
+            tokens.revoke_token(connection, Actor("test"), "desk")
+        keyring.refresh()
+        yield "after"
+
+    async def keep(message):
+        sent.append((message.get("body"), message.get("more_body")))
+
+    with closing(Database(tmp_path / "history.sqlite")) as database:
+        with database.writing() as connection:
+            secret = tokens.add_token(connection, Actor("test"), "desk", "view")
+        keyring, sent = Keyring(database, None), []
+        headers = [(b"authorization", f"Bearer {secret}".encode())]
+        scope = {"type": "http", "method": "GET", "path": "/export", "headers": headers}
+        asyncio.run(Gate(StreamingResponse(rows()), keyring, [])(scope, asyncio.Queue().get, keep))
+    assert sent[1:] == [(b"before", True)]
 
 
 def test_an_address_that_others_can_reach_gets_a_lasting_private_token(tmp_path):

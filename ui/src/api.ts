@@ -1,9 +1,16 @@
 // The service's addresses. All are relative to the page, which may sit under a path prefix.
 import { sentence } from "./format";
-import type { Problem, SiteDescription, SiteList, SiteSummary } from "./messages";
+import type { Problem, Session, SiteDescription, SiteList, SiteSummary } from "./messages";
+import { Signal } from "./signal";
 
 const TIMEOUT_MS = 15_000;
 const MAX_PAGES = 50;
+const VIEWING_ONLY =
+  "Your token is for viewing only. A change needs an administration token: " +
+  "sign out under Settings, and sign in with one.";
+
+/** The service no longer knows this browser. */
+export const signedOut = new Signal();
 
 /** Null and undefined are left out. */
 export type Parameters = Record<string, string | number | boolean | null | undefined>;
@@ -31,10 +38,13 @@ async function request<Reply>(address: string, options: RequestInit = {}): Promi
   // A change that cannot be made just now comes with its cause, such as a full disk.
   const told = options.method !== undefined && [503, 507].includes(response.status);
   if (response.status >= 500 && !told) throw new Error(`status ${response.status}`);
-  if (response.status === 401) throw new Refusal("You are signed out. Reload the page to sign in.");
+  if (response.status === 401) {
+    signedOut.emit();
+    throw new Refusal("You are signed out.");
+  }
   const problem = (await response.json().catch(() => null)) as Problem | null;
   const cause = problem?.detail ?? `the service answered with status ${response.status}`;
-  throw new Refusal(sentence(cause));
+  throw new Refusal(cause.startsWith("Authorization:") ? VIEWING_ONLY : sentence(cause));
 }
 
 function get<Reply>(path: string, parameters: Parameters): Promise<Reply> {
@@ -43,6 +53,10 @@ function get<Reply>(path: string, parameters: Parameters): Promise<Reply> {
 
 function sitePath(site: string): string {
   return `api/v1/sites/${encodeURIComponent(site)}`;
+}
+
+export function fetchSession(): Promise<Session> {
+  return get("api/v1/session", {});
 }
 
 export async function fetchSites(): Promise<SiteSummary[]> {

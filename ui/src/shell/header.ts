@@ -139,6 +139,7 @@ export class Header {
         )}
       </fieldset>
       ${button("Keyboard shortcuts", () => this.app.shell.showShortcuts())}
+      ${this.app.shell.slot("settings")}
     </div>`;
   }
 }

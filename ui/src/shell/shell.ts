@@ -14,7 +14,8 @@ const TOAST_MS = 8000;
  * `dock`: under it. `layers`: the foot of the layer menu. `key`: items of the key.
  * `track`: under a selected track's details. `health`: under the sources.
  */
-type Slot = "header" | "banner" | "overlay" | "dock" | "layers" | "key" | "track" | "health";
+type Slot =
+  "header" | "settings" | "banner" | "overlay" | "dock" | "layers" | "key" | "track" | "health";
 
 interface Dialog {
   title: string;
