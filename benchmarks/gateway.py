@@ -173,6 +173,7 @@ def _rig(environment: dict[str, str]) -> Iterator[_Rig]:
         (folder / "site.toml").write_text(_SITE)
         command = [sys.executable, "-m", "motewatch_service", "gateway", str(folder / "site.toml")]
         command += ["--source", f"serial@{os.ttyname(port)}:115200", "--redis", embedded.url]
+        command += ["--data", str(folder)]
         gateway = subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL)
         stack.enter_context(gateway)
         stack.callback(gateway.terminate)

@@ -85,7 +85,7 @@ def measure_history(quick: bool) -> None:
 def served_history(database: Database, site: Site, folder: Path) -> Iterator[int]:
     """Yield the port of an API that has only a history. Nothing is at its Redis's address."""
     redis = Redis(unix_socket_path=str(folder / "no-redis"))
-    service = SiteService(redis, database, site, Startup(), Files({}, folder))
+    service = SiteService(redis, database, site, Startup(), Files({}, folder, folder))
     app = create_app([service], Outputs(database, [site]), None)
     config = uvicorn.Config(app, lifespan="off", log_config=None)
     server = uvicorn.Server(config)

@@ -1,6 +1,6 @@
 """Leave out rows that another gateway has already appended. No I/O.
 
-With each append a gateway leaves a note of the packets in it, and may append only once it has
+With each entry a gateway leaves a note of the packets in it, and may append only once it has
 read all earlier notes. So of two gateways that heard one packet, the second always knows.
 """
 
@@ -8,8 +8,10 @@ import struct
 from binascii import hexlify
 from collections import Counter, deque
 from collections.abc import Sequence
+from itertools import compress
 
-from motewatch_gateway.stream import Batch, MoteCounts
+from motewatch_gateway.spool.segments import Record
+from motewatch_gateway.stream import Batch, MoteCounts, decode_batch, encode_batch
 
 # Copies of a packet give the same time for its event, up to the gateways' clocks. A sensor that
 # repeats the very same bytes usually takes a second or more to do so.
@@ -19,12 +21,24 @@ MAX_REMEMBERED_ROWS = 100_000
 _COUNT = struct.Struct("<I")
 
 
-def note_of(batches: Sequence[Batch]) -> bytes:
-    """Return the time and identity of each row that has one, or nothing if none does."""
-    named = [batch for batch in batches if batch.identities]
-    times = [row.time for batch in named for row in batch.rows]
-    names = b" ".join(b" ".join(map(hexlify, batch.identities)) for batch in named)
-    return struct.pack(f"<I{len(times)}d", len(times), *times) + names if times else b""
+def note_of(batch: Batch) -> bytes:
+    """Return the time and identity of each row, or nothing if they have none."""
+    if not batch.identities:
+        return b""
+    return _note([row.time for row in batch.rows], list(map(hexlify, batch.identities)))
+
+
+def rows_in(note: bytes) -> int:
+    return _COUNT.unpack_from(note)[0] if note else 0
+
+
+def _note(times: Sequence[float], names: Sequence[bytes]) -> bytes:
+    return struct.pack(f"<I{len(times)}d", len(times), *times) + b" ".join(names) if times else b""
+
+
+def _packets_in(note: bytes) -> list[tuple[bytes, float]]:
+    times = struct.unpack_from(f"<{rows_in(note)}d", note, _COUNT.size)
+    return list(zip(note[_COUNT.size + 8 * len(times) :].split(b" "), times, strict=True))
 
 
 class Overlap:
@@ -33,41 +47,39 @@ class Overlap:
     def __init__(self) -> None:
         self._times: dict[bytes, list[float]] = {}
         self._order: deque[tuple[bytes, float]] = deque()
-        self._duplicates: Counter[str] = Counter()
 
-    def learn(self, note: bytes) -> None:
-        (count,) = _COUNT.unpack_from(note)
-        times = struct.unpack_from(f"<{count}d", note, _COUNT.size)
-        for name, time in zip(note[_COUNT.size + 8 * count :].split(b" "), times, strict=True):
-            self._times.setdefault(name, []).append(time)
-            self._order.append((name, time))
+    def learn(self, note: bytes, since: float) -> None:
+        """Remember the packets whose events are no older than `since`."""
+        for name, time in _packets_in(note):
+            if time >= since:
+                self._times.setdefault(name, []).append(time)
+                self._order.append((name, time))
         while len(self._order) > MAX_REMEMBERED_ROWS:
             self._cancel(*self._order.popleft(), tolerance=0)
 
-    def without_copies(self, batch: Batch) -> Batch:
-        if not (self._times and batch.identities):
-            return batch
-        rows, identities, copies = [], [], Counter[str]()
-        for row, identity in zip(batch.rows, batch.identities, strict=True):
-            if self._cancel(hexlify(identity), row.time, SAME_EVENT_SECONDS):
-                copies[row.sensor] += 1
-            else:
-                rows.append(row)
-                identities.append(identity)
-        self._duplicates[batch.source] += copies.total()
+    def forget(self, before: float) -> None:
+        while self._order and self._order[0][1] < before:
+            self._cancel(*self._order.popleft(), tolerance=0)
+
+    def without_copies(self, record: Record, left_out: Counter[str]) -> Record:
+        """Add the number of copies to `left_out`, under their source."""
+        if not (self._times and record.note):
+            return record
+        packets = _packets_in(record.note)
+        kept = [not self._cancel(*packet, SAME_EVENT_SECONDS) for packet in packets]
+        if all(kept) or (batch := decode_batch(record.data)) is None:
+            return record
+        copies = Counter(row.sensor for row, new in zip(batch.rows, kept, strict=True) if not new)
+        left_out[batch.source] += copies.total()
         recounted = (MoteCounts(sensor, -n, duplicates=n) for sensor, n in copies.items())
-        return batch._replace(
-            rows=rows,
-            identities=identities,
+        batch = batch._replace(
+            rows=list(compress(batch.rows, kept)),
             alive=sorted({*batch.alive, *copies}),  # this station does reach them
             motes=[*batch.motes, *recounted],
         )
-
-    def counted(self, batch: Batch) -> Batch:
-        """Return the batch with the rows that were left out as duplicates of its link."""
-        if (link := batch.link) is None or not (copies := self._duplicates[batch.source]):
-            return batch
-        return batch._replace(link=link._replace(duplicates=link.duplicates + copies))
+        names = [name for name, _ in compress(packets, kept)]
+        note = _note([row.time for row in batch.rows], names)
+        return record._replace(data=encode_batch(batch), note=note)
 
     def _cancel(self, name: bytes, time: float, tolerance: float) -> bool:
         if (times := self._times.get(name)) is None:
@@ -79,3 +91,11 @@ class Overlap:
         if not times:
             del self._times[name]
         return True
+
+
+def counted(record: Record, left_out: Counter[str]) -> Record:
+    """Return the record with the rows that were left out as duplicates of its link."""
+    if not left_out or (batch := decode_batch(record.data)) is None or batch.link is None:
+        return record
+    link = batch.link._replace(duplicates=batch.link.duplicates + left_out[batch.source])
+    return record._replace(data=encode_batch(batch._replace(link=link)))

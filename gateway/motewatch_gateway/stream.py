@@ -1,18 +1,26 @@
 """The detections stream: its keys, and the format of its entries."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Literal, NamedTuple
+import re
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Literal, NamedTuple
 
-from pydantic import TypeAdapter
+from pydantic import Field, TypeAdapter
 from pydantic_core import to_json
 
 from motewatch.errors import InputError
-from motewatch.traces import Detection, OutageMark, Row
+from motewatch.traces import MAX_TIME_SECONDS, Detection, OutageMark, Row
 from motewatch_gateway.connection import Entry
 
 FORMAT = b"1"
 LIVE = "live"
 MAX_BATCH_ROWS = 5000
+# Spools wait while the stream takes this much of Redis's memory.
+MAX_STREAM_BYTES = 64 * 2**20
+
+# An entry with a number that history or the tracker cannot hold is malformed.
+_Time = Annotated[float, Field(allow_inf_nan=False)]
+_Clock = Annotated[float, Field(ge=-MAX_TIME_SECONDS, le=MAX_TIME_SECONDS)]
+_Count = Annotated[int, Field(ge=-(2**31), le=2**31)]
 
 
 class RunKeys(NamedTuple):
@@ -37,9 +45,9 @@ class Link(NamedTuple):
     """
 
     state: Literal["up", "silent", "down"]
-    since: float
+    since: _Clock
     cause: str = ""
-    last_frame: float | None = None
+    last_frame: _Time | None = None
     frames: int = 0
     bad_frames: int = 0
     ignored_frames: int = 0
@@ -48,22 +56,23 @@ class Link(NamedTuple):
     dropped: int = 0
     duplicates: int = 0
     hint: str = ""
+    spool_bytes: int = 0
 
 
 class MoteCounts(NamedTuple):
     """What has been counted of one sensor's packets since the last such report."""
 
     sensor: str
-    received: int
-    lost: int = 0
-    duplicates: int = 0
-    restarts: int = 0
+    received: _Count
+    lost: _Count = 0
+    duplicates: _Count = 0
+    restarts: _Count = 0
 
 
 class Truth(NamedTuple):
     """Where a simulated target really was: at a position, or at a sensor."""
 
-    time: float
+    time: _Time
     target: str
     x: float | None = None
     y: float | None = None
@@ -77,7 +86,7 @@ class Batch(NamedTuple):
     sensors that sent a heartbeat. `last` says that the source has stopped, which ends a replay.
 
     `identities` has one for each row, the same at every base station that heard it, or is empty.
-    They are not stored: they keep a row that two gateways bring from being appended twice.
+    They keep a row that two gateways bring from being appended twice.
     """
 
     source: str
@@ -100,14 +109,14 @@ class Batch(NamedTuple):
 
 
 _Number = float | None
-_DetectionFields = tuple[float, str, int, _Number, str | None, _Number, _Number, _Number]
-_MarkFields = tuple[float, bool, str, _Number]
+_DetectionFields = tuple[_Time, str, _Count, _Time | None, str | None, _Number, _Number, _Number]
+_MarkFields = tuple[_Time, bool, str, _Time | None]
 # Rows are checked as plain tuples, which is several times faster than as named ones.
 _BATCH = TypeAdapter(
     tuple[
         str,
         list[_DetectionFields | _MarkFields],
-        _Number,
+        _Clock | None,
         Link | None,
         list[str],
         bool,
@@ -117,12 +126,30 @@ _BATCH = TypeAdapter(
 )
 
 
+class Origin(NamedTuple):
+    """The record of a spool that an entry is. It is `prompt` if it did not have to wait there."""
+
+    spool: str = ""
+    number: int = 0
+    prompt: bool = False
+
+
+NO_ORIGIN = Origin()
+
+
+def origin_of(entry: Entry) -> Origin:
+    found = re.fullmatch(rb"(\w{1,64}):(\d{1,15})", entry.fields.get(b"origin", b""))
+    if found is None:
+        return NO_ORIGIN
+    return Origin(found[1].decode(), int(found[2]), entry.fields.get(b"prompt") == b"1")
+
+
 def payload_of(entry: Entry, known_format: bytes) -> bytes:
-    """Raises `InputError` for an entry of another format: skipping it would lose its data."""
+    """Raises `InputError` for an entry of a newer format: skipping it would lose its data."""
     found = entry.fields.get(b"format", known_format)
-    if found != known_format:
+    if found.isdigit() and len(found) < 6 and int(found) > int(known_format):
         raise InputError(
-            f"Redis holds a stream of format {found[:20].decode(errors='replace')}, and this "
+            f"Redis holds a stream of format {int(found)}, and this "
             f"version of motewatch reads format {known_format.decode()}; upgrade it"
         )
     return entry.fields.get(b"data", b"")
@@ -130,7 +157,10 @@ def payload_of(entry: Entry, known_format: bytes) -> bytes:
 
 def read_batch(entry: Entry) -> Batch | None:
     """Return the batch in an entry, or None if the entry is malformed."""
-    payload = payload_of(entry, FORMAT)
+    return decode_batch(payload_of(entry, FORMAT))
+
+
+def decode_batch(payload: bytes) -> Batch | None:
     try:
         parts = _BATCH.validate_json(payload)
     except ValueError:
@@ -139,8 +169,6 @@ def read_batch(entry: Entry) -> Batch | None:
     return Batch(parts[0], rows, *parts[2:])
 
 
-def payloads_of(batches: Iterable[Batch]) -> list[bytes]:
-    """Return the data of the entries that hold the batches."""
-    parts = (part for batch in batches for part in batch.split())
+def encode_batch(batch: Batch) -> bytes:
     # A slice is a plain tuple, which is written three times as fast as a named one.
-    return [to_json((part.source, [row[:] for row in part.rows], *part[2:-1])) for part in parts]
+    return to_json((batch.source, [row[:] for row in batch.rows], *batch[2:-1]))

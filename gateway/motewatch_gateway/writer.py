@@ -1,83 +1,151 @@
 """Append to the detections stream, so that nothing is there twice."""
 
-import secrets
+import time
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 from redis import Redis
 
-from motewatch_gateway.connection import STREAM_START
-from motewatch_gateway.overlap import Overlap, note_of
-from motewatch_gateway.stream import FORMAT, Batch, RunKeys, payloads_of
+from motewatch_gateway.overlap import MAX_REMEMBERED_ROWS, Overlap, counted, rows_in
+from motewatch_gateway.spool.segments import Record
+from motewatch_gateway.stream import FORMAT, MAX_STREAM_BYTES, Batch, RunKeys, encode_batch
 
-REQUEST_SECONDS = 86_400
-MAX_REQUESTS = 500_000
-_NOTE_SECONDS = 30
+_PROMPT_SECONDS = 1.0
+_LATEST_COPY_SECONDS = 120.0  # how long after its event a packet may still be known for a copy
 _MAX_ROUNDS = 50  # among very many busy gateways, a duplicate is better than a stalled one
+_NOTES_PER_READ = 200
 
-# ARGV: the call's number, a request's digest, a note, the last note read, format, payloads.
-# The reply is a word, and then the last entry's and note's ids, or else the notes to read first.
-_APPEND = f"""
-local stream, receipt, requests, notes = unpack(KEYS)
-local number, request, note, read, format = unpack(ARGV, 1, 5)
-local earlier = redis.call('HMGET', receipt, 'number', 'id', 'note')
-if earlier[1] == number then return {{'done', earlier[2], earlier[3]}} end
-if request ~= '' and redis.call('ZSCORE', requests, request) then return {{'known', '', read}} end
-if note ~= '' and read ~= '' then
-  local unread = redis.call('XRANGE', notes, '(' .. read, '+', 'COUNT', 200)
-  if #unread > 0 then return {{'unread', unread}} end
+_PRELUDE = f"""
+local stream, sent, released, heard = unpack(KEYS)
+local function add(data, ...)
+  local count = redis.call('HINCRBY', sent, 'entries', 1)
+  return redis.call('XADD', stream, '*', 'format', {int(FORMAT)}, 'data', data, 'count', count, ...)
 end
+"""
+
+_APPEND = """
 local id
-for i = 6, #ARGV do id = redis.call('XADD', stream, '*', 'format', format, 'data', ARGV[i]) end
-local now = tonumber(redis.call('TIME')[1])
-if note ~= '' then
-  read = redis.call('XADD', notes, 'MINID', (now - {_NOTE_SECONDS}) .. '000', '*', 'note', note)
+for i = 1, #ARGV do id = add(ARGV[i]) end
+return id
+"""
+
+# A note's id is the number of rows in all notes up to it, so they are trimmed by rows, not by time.
+# ARGV: the spool, its last number sent, the last note read, then six words for each record.
+# Reply: what happened, the spool's last numbers sent and released, the last note, and free bytes.
+_SEND = f"""
+local spool, expected, read = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])
+local number = tonumber(redis.call('HGET', sent, spool) or 0)
+local newest = redis.call('XREVRANGE', heard, '+', '-', 'COUNT', 1)[1]
+local total = newest and tonumber(string.match(newest[1], '%d+')) or 0
+local function reply(word)
+  local room = {MAX_STREAM_BYTES} - (redis.call('MEMORY', 'USAGE', stream, 'SAMPLES', 0) or 0)
+  return {{word, number, tonumber(redis.call('HGET', released, spool) or 0), total, room}}
 end
-if request ~= '' then
-  redis.call('ZADD', requests, now, request)
-  redis.call('ZREMRANGEBYSCORE', requests, '-inf', now - {REQUEST_SECONDS})
-  redis.call('ZREMRANGEBYRANK', requests, 0, -{MAX_REQUESTS + 1})
+if #ARGV == 3 or number ~= expected then return reply('nothing') end
+if read and read ~= total then return reply('unread') end
+for i = 4, #ARGV, 6 do
+  local record, prompt, data, request, note, rows = unpack(ARGV, i, i + 5)
+  total, number = total + rows, tonumber(record)
+  add(data, 'origin', spool .. ':' .. record, 'prompt', prompt, 'request', request,
+      'note', note, 'heard', total)
+  if note ~= '' then
+    redis.call('XADD', heard, 'MINID', math.max(total - {MAX_REMEMBERED_ROWS}, 0),
+               string.format('%d-0', total), 'spool', spool, 'note', note)
+  end
 end
-redis.call('HSET', receipt, 'number', number, 'id', id, 'note', read)
-redis.call('EXPIRE', receipt, 86400)
-return {{'done', id, read}}
+redis.call('HSET', sent, spool, number)
+return reply('done')
 """
 
 
+def _names(keys: RunKeys) -> list[str]:
+    return [keys.detections, *map(keys.key, ("sent", "released", "heard"))]
+
+
 class StreamWriter:
-    """Appends batches, from one thread at a time."""
+    """Appends without a spool, as a replay does. A call that raised must not be repeated."""
 
     def __init__(self, redis: Redis, keys: RunKeys) -> None:
-        self._script = redis.register_script(_APPEND)
-        receipt = keys.key(f"writer:{secrets.token_hex(8)}")
-        self._keys = [keys.detections, receipt, keys.key("requests"), keys.key("heard")]
-        self._number = 0
-        self._overlap, self._last_note = Overlap(), STREAM_START
-        self._batches: Sequence[Batch] = ()
+        self._script, self._names = redis.register_script(_PRELUDE + _APPEND), _names(keys)
 
-    def append(self, batches: Sequence[Batch], *, again: bool = False, request: bytes = b"") -> str:
-        """Append all of the batches or none, and return the last entry's id.
+    def append(self, batches: Sequence[Batch]) -> str:
+        """Append all of the batches or none, and return the last entry's id."""
+        payloads = [encode_batch(part) for batch in batches for part in batch.split()]
+        position: Any = self._script(self._names, payloads)
+        return str(position.decode())
 
-        A call that raised may still have been carried out. Repeat it with `again`, and its
-        batches are appended only once. If any writer has lately appended the same `request`,
-        nothing is appended and the id is empty.
-        """
-        if not again:
-            self._number += 1
-            self._batches = list(map(self._overlap.without_copies, batches))
-        rounds = 0
+
+class SpoolWriter:
+    """Appends the records of one spool, from one thread at a time.
+
+    Redis holds the number of the last one that it has, and takes only what follows from there.
+    `sent` is that number as last seen, and `released` that of the last one in history.
+    While the stream is `full`, records are to wait in the spool.
+    """
+
+    def __init__(self, redis: Redis, keys: RunKeys, spool: str) -> None:
+        self._redis, self._spool, self._names = redis, spool, _names(keys)
+        self._script = redis.register_script(_PRELUDE + _SEND)
+        self._left_out = Counter[str]()
+        self._overlap, self._read = Overlap(), 0
+        self.sent: int | None = None
+        self.released, self.full = 0, False
+
+    def look(self) -> None:
+        self._call([], checked=False)
+
+    def send(self, records: Sequence[Record]) -> bool:
+        """Append the records that follow `sent`, or return false. Raises `RedisError`."""
+        since, left_out = records[0].time - _LATEST_COPY_SECONDS, self._left_out.copy()
+        noted = any(record.note for record in records)
+        self._overlap.forget(since)
+        done = False
+        try:
+            for rounds in range(_MAX_ROUNDS + 1):
+                records = [self._overlap.without_copies(record, left_out) for record in records]
+                checked = noted and rounds < _MAX_ROUNDS
+                word, total = self._call([counted(r, left_out) for r in records], checked)
+                if word != b"unread":
+                    done = word == b"done"
+                    break
+                if total < self._read:
+                    break
+                self._read_notes(since)
+        finally:
+            if not done:
+                # Redis may have lost what was read from it, and copies have used up their notes.
+                self._overlap, self._read = Overlap(), 0
+        if done:
+            self._left_out = left_out
+            self._read = total if noted else self._read
+        return done
+
+    def forget(self) -> None:
+        """Drop the marks of a spool that has been deleted."""
+        for key in self._names[1:3]:
+            self._redis.hdel(key, self._spool)
+
+    def _call(self, records: Sequence[Record], checked: bool) -> tuple[bytes, int]:
+        expected, now = self.sent or 0, time.time()
+        words: list[Any] = [self._spool, expected, self._read if checked else ""]
+        for number, spooled, data, note, request in records:
+            prompt = int(abs(now - spooled) < _PROMPT_SECONDS)
+            words += number, prompt, data, request, note, rows_in(note)
+        self.sent = None  # a call that raises may still have been carried out
+        reply: Any = self._script(self._names, words)
+        word, self.sent, self.released, total, room = reply
+        self.full = room <= 0
+        return word, total
+
+    def _read_notes(self, since: float) -> None:
         while True:
-            rounds += 1
-            read = self._last_note if rounds <= _MAX_ROUNDS else ""
-            payloads = payloads_of(map(self._overlap.counted, self._batches))
-            note = note_of(self._batches)
-            reply: Any = self._script(
-                self._keys, [self._number, request, note, read, FORMAT, *payloads]
+            notes: Any = self._redis.xrange(
+                self._names[3], f"{self._read + 1}", "+", _NOTES_PER_READ
             )
-            if reply[0] != b"unread":
-                self._last_note = reply[2].decode() or self._last_note
-                return str(reply[1].decode())
-            for position, (_, note) in reply[1]:
-                self._overlap.learn(note)
-                self._last_note = position.decode()
-            self._batches = list(map(self._overlap.without_copies, self._batches))
+            for position, fields in notes:
+                self._read = int(position.partition(b"-")[0])
+                if fields[b"spool"].decode() != self._spool:
+                    self._overlap.learn(fields[b"note"], since)
+            if len(notes) < _NOTES_PER_READ:
+                return

@@ -42,7 +42,7 @@ def test_a_gateways_capture_decodes_to_what_it_put_in_the_stream(tmp_path, site,
     capture, key = tmp_path / "capture", RunKeys("yard").detections
     with Station(tmp_path) as station:
         options = "--source", station.source, "--redis", redis_server.url, "--record", capture
-        with Command("gateway", site, *options) as gateway:
+        with Command("gateway", site, *options, "--data", tmp_path) as gateway:
             gateway.wait_for_output("is up")
             station.write(stock_frame(1, age=300) + stock_frame(2) + stock_frame(3))
             gateway.wait_for_output("missing from the site: 3")

@@ -78,7 +78,7 @@ def test_the_roles_run_apart_and_start_in_any_order(tmp_path, redis_server):
         def start(*arguments: object) -> Command:
             return stack.enter_context(Command(*arguments, *redis))
 
-        gateway = start("gateway", yard, "--source", station.source)
+        gateway = start("gateway", yard, "--source", station.source, "--data", tmp_path / "data")
         gateway.wait_for_output("is up")
         station.send(5)
         workers = start("worker", yard), start("worker", FIELD_SITE)
@@ -102,10 +102,31 @@ def test_the_roles_run_apart_and_start_in_any_order(tmp_path, redis_server):
         wait_for(lambda: service.http.get("/healthz").status_code == 503, "health to fail")
         assert service.health()["problems"][0].startswith("yard: no worker")
         redis_server.stop()
-        refused = service.http.post(service.site_path + "/detections", json={"sensor": "1"})
-        assert refused.status_code == 503
+        posted = service.http.post(service.site_path + "/detections", json={"sensor": "1"})
+        assert posted.status_code == 202
         assert service.http.get("/livez").status_code == 200
         assert (workers[1].stop(), service.command.stop(signal.SIGINT)) == (0, 0)
+
+
+def test_a_post_is_kept_and_stays_single_through_a_kill_and_an_empty_redis(tmp_path, redis_server):
+    site = write_small_site(tmp_path)
+    arguments = "run", site, "--redis", redis_server.url, "--data", tmp_path / "data"
+
+    def is_repeated(service: Service, sensor: str) -> bool:
+        path, key = service.site_path + "/detections", {"Idempotency-Key": "k"}
+        return service.http.post(path, json={"sensor": sensor}, headers=key).json()["repeated"]
+
+    with serving(*arguments) as service:
+        assert not is_repeated(service, "1")
+        detections(service, 1)
+        redis_server.client.flushall()
+        redis_server.stop()
+        assert [is_repeated(service, sensor) for sensor in "122"] == [True, False, True]
+        service.command.stop(signal.SIGKILL)
+    redis_server.start()
+    with serving(*arguments) as service:
+        assert [is_repeated(service, sensor) for sensor in "123"] == [True, True, False]
+        assert detections(service, 3) == ["1", "2", "3"]
 
 
 def test_simulate_plays_a_trace_as_a_base_station(tmp_path):

@@ -16,7 +16,9 @@ from motewatch_gateway.tinyos.symptoms import WireSymptoms
 
 log = logging.getLogger(__name__)
 
-LINGER_SECONDS = 0.05  # detections wait this long for others to share their stream entry
+# Detections wait up to twice this long for others to share their stream entry, which leaves the
+# disk half of the 100 ms in which they are to be in the spool.
+LINGER_SECONDS = 0.025
 REPORT_SECONDS = 1.0  # the link is reported this often, even when scans are longer
 _RELOG_SECONDS = 60.0  # a finding is news again after it has been gone this long
 

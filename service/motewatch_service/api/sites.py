@@ -26,6 +26,7 @@ from motewatch_service.history.database import Database
 from motewatch_service.history.deleting import delete_run
 from motewatch_service.history.runs import (
     Run,
+    RunProgress,
     details_of,
     find_or_add_run,
     find_run,
@@ -36,18 +37,20 @@ from motewatch_service.history.runs import (
 )
 from motewatch_service.history.site_changes import take_up_site
 from motewatch_service.replays.trackers import TrackerChoice
+from motewatch_service.streams.ledger import Survey
 from motewatch_service.streams.replays import ReplayDetails, Replays
-from motewatch_service.streams.sightings import Sighting, clock_timeout
+from motewatch_service.streams.sightings import clock_timeout
 from motewatch_service.streams.threads import follow_runs
 
 _PURGE_POLL_SECONDS, _SENDER_POLL_SECONDS = 0.5, 0.05
 
 
 class Files(NamedTuple):
-    """Where each site was read from, by its name, and the folder for uploads."""
+    """Where each site was read from, by its name, and the folders for uploads and spools."""
 
     sites: Mapping[str, Path]
     uploads: Path
+    spool: Path
 
 
 class SiteService:
@@ -55,7 +58,6 @@ class SiteService:
         self, redis: Redis, database: Database, site: Site, startup: Startup, files: Files
     ) -> None:
         self.site, self.database, self.default_run = site, database, startup.default_run
-        self.http_source = HttpSource(redis, site, self._live_sightings)
         self.trackers = TrackerChoice(site, files.sites.get(site.name))
         self.replays, self.senders = Replays(redis, site.name), Senders(redis, site, files.uploads)
         self._redis = redis
@@ -74,6 +76,9 @@ class SiteService:
             }
             live = find_or_add_run(connection, site.name, LIVE)
         self.feed(live)
+        self.http_source = HttpSource(
+            redis, database, site, live.key, files.spool, self._live_progress
+        )
         if self.default_run != LIVE:
             self.add_replay(self.default_run, ReplayDetails(created=time.time()))
 
@@ -165,22 +170,22 @@ class SiteService:
 
     def status(self, feed: Feed) -> RunStatus:
         progress, now, timeout = feed.progress, time.time(), clock_timeout(self.site)
-        archiver = self._archivers.get(feed.run)
+        survey = archiver.survey if (archiver := self._archivers.get(feed.run)) else Survey()
         return RunStatus(
             site=self.site.name,
             run=feed.run,
             state="finished" if progress.finished else "running",
             time=progress.time,
             now=now,
-            tracking=archiver is not None and archiver.has_worker,
+            tracking=survey.has_worker,
             paused=feed.paused and not progress.finished,
             degraded=progress.degraded,
             counts=TrackerCounts.model_validate(progress.counts),
             advice=list(progress.advice),
-            sources=[
-                Source(name=name, **seen.link_at(now, timeout)._asdict())
-                for name, seen in progress.sightings.items()
-            ],
+            sources=[_source(name, progress, now, timeout) for name in progress.sightings],
+            malformed=progress.malformed,
+            stream_lag=survey.lag,
+            scan_seconds=survey.scan_seconds,
         )
 
     def statuses(self) -> list[RunStatus]:
@@ -276,15 +281,31 @@ class SiteService:
                     if name not in self._archivers:
                         delete_run(self.database, key, stop)
 
-    def _live_sightings(self) -> Mapping[str, Sighting] | None:
+    def troubles(self) -> list[str]:
+        """Return why detections are being dropped or refused."""
         live = self._archivers.get(LIVE)
-        return None if live is None or live.problem else self._feeds[LIVE].progress.sightings
+        found = {self.http_source.trouble, live.survey.trouble if live else None}
+        return sorted(filter(None, found))
+
+    def _live_progress(self) -> RunProgress | None:
+        live = self._archivers.get(LIVE)
+        return None if live is None or live.problem else self._feeds[LIVE].progress
+
+
+def _source(name: str, progress: RunProgress, now: float, timeout: float) -> Source:
+    seen = progress.sightings[name]
+    if offset := progress.clock.offsets.get(name):
+        hint = f"its clock is off by {-offset:+.0f} s, so its detections have wrong times"
+        link = seen.link_at((progress.clock.time or now) - offset, timeout)._replace(hint=hint)
+    else:
+        link = seen.link_at(now, timeout)
+    return Source(name=name, **link._asdict())
 
 
 def health_of(services: Sequence[SiteService]) -> Health:
     runs = [status for service in services for status in service.statuses()]
     failing = [f"{s.site.name}: {why}" for s in services if (why := s.why_unavailable())]
-    warnings: list[str] = []
+    warnings = [f"{s.site.name}: {trouble}" for s in services for trouble in s.troubles()]
     hints: list[str] = []
     for run in runs:
         if run.degraded and run.state == "running":

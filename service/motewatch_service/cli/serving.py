@@ -135,7 +135,8 @@ def gateway(
     model = load_site(site)
     if not (sources := _sources(model, source, record)):
         raise InputError("give --source, sources under [gateway] in the site file, or MOTECOM")
-    live_as("gateway", partial(Roles(_redis_url(redis, data)).gateway, model, sources))
+    roles = Roles(_redis_url(redis, data))
+    live_as("gateway", partial(roles.gateway, model, sources, DataFolder(data)))
 
 
 def worker(

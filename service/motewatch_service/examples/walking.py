@@ -58,7 +58,7 @@ class SimulatedSource:
         self._owes_head_start[0] = False
         link = Link("up", scan_end(scan - 1, period))
         for simulated in demo_scans(self._site):
-            if time.time() - scan_end(scan, period) > _MAX_LAG_SECONDS:
+            if not -2 * period < time.time() - scan_end(scan, period) < _MAX_LAG_SECONDS:
                 scan = scan_of(time.time(), period)
             clock, shift = scan_end(scan, period), scan * period - simulated.time
             if stop.wait(clock - time.time()):

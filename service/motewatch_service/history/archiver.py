@@ -2,10 +2,11 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from threading import Event
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 from redis import Redis, RedisError
 from sqlalchemy.exc import OperationalError
@@ -19,14 +20,24 @@ from motewatch_gateway.connection import (
     position_order,
     read_streams,
 )
-from motewatch_gateway.stream import LIVE, RunKeys, read_batch
+from motewatch_gateway.stream import LIVE, Batch, RunKeys, origin_of, read_batch
+from motewatch_service.history import journal
 from motewatch_service.history.database import Database
+from motewatch_service.history.posts import add_posts
 from motewatch_service.history.runs import RunProgress, save_details
 from motewatch_service.history.tracks import final_points
 from motewatch_service.history.writing import RunWriter, StoredScan
-from motewatch_service.streams.ledger import LEASE_SECONDS, LeaseLostError, Ledger
+from motewatch_service.streams.clock import SiteClock
+from motewatch_service.streams.ledger import (
+    LEASE_SECONDS,
+    Checkpoint,
+    LeaseLostError,
+    Ledger,
+    Survey,
+)
 from motewatch_service.streams.replays import ReplayDetails, Replays
-from motewatch_service.streams.results import read_result
+from motewatch_service.streams.restoring import restore
+from motewatch_service.streams.results import Result, read_result
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +45,16 @@ TRAIL_POINTS = 60
 _ENTRIES_PER_READ = 32
 PASSING_ERRORS = (RedisError, LeaseLostError, OperationalError)
 
-T = TypeVar("T")
+
+@dataclass
+class _Taken:
+    """What one read of the streams has brought."""
+
+    batches: list[Batch] = field(default_factory=list)
+    delivered: list[float | None] = field(default_factory=list)
+    results: list[Result] = field(default_factory=list)
+    posts: list[tuple[bytes, float]] = field(default_factory=list)
+    malformed: list[tuple[str, Entry]] = field(default_factory=list)
 
 
 def trail_points(site: Site) -> int:
@@ -70,11 +90,17 @@ class Archiver:
     ) -> None:
         self._redis, self._database, self._site, self._run = redis, database, site, run
         self._listener, self._stop = listener, stop
-        self._ledger = Ledger(redis, RunKeys(site.name, run), database.id)
+        self._keys = RunKeys(site.name, run)
+        self._ledger = Ledger(redis, self._keys, database.id)
         self._replays = Replays(redis, site.name)
         self._patience = Patience(f"archive run {run} of {site.name}", stop, PASSING_ERRORS)
         self._attached = False
-        self.has_worker, self.details = False, details or ReplayDetails()
+        self._next_checkpoint: Checkpoint | None = None  # until history has its results
+        self.survey, self.details = Survey(), details or ReplayDetails()
+
+    @property
+    def has_worker(self) -> bool:
+        return self.survey.has_worker
 
     @property
     def problem(self) -> str | None:
@@ -87,13 +113,14 @@ class Archiver:
             with self._patience.attempt():
                 self._copy(self._attach())
                 done = True
-            self._attached = self.has_worker = False
+            self._attached, self.survey = False, Survey()
         with suppress(RedisError):
             self._ledger.resign("archive")
 
     def _attach(self) -> RunWriter:
         with self._database.writing() as connection:
             writer = RunWriter(connection, self._site, self._run)
+            spools = journal.archived_spools(connection, writer.key)
             open_tracks = []
             for track in writer.open_tracks.values():
                 trail = final_points(connection, track, trail_points(self._site))
@@ -103,16 +130,29 @@ class Archiver:
                 )
         progress = writer.progress
         self._listener.reset(progress.model_copy(deep=True), open_tracks)
-        if (position := self._ledger.claim_archive(progress.generation)) is None:
+        live = self._run == LIVE
+        streams, position = self._ledger.claim_archive(
+            progress.bookmarks, progress.generation, live
+        )
+        if streams == "taken":
             raise LeaseLostError("another `motewatch serve` keeps its history")
-        if position:
-            if self._run != LIVE:
+        if streams == "lost":
+            log.warning("Redis has lost data of %s; restoring it from history", self._site.name)
+            with self._database.reading() as connection:
+                kept = journal.kept_of(connection, writer.key, progress, spools)
+                restore(self._redis, self._keys, self._ledger, kept)
+        elif streams == "new":
+            if not live:
                 self._replays.adopt(self._run, self.details)
-            progress.detections_position, progress.updates_position = position, STREAM_START
+            progress.detections_position = progress.results_position = position
+            progress.detections_origin, progress.updates_position = "", STREAM_START
+            progress.clock = SiteClock()
             with self._database.writing() as connection:
+                journal.start_journal(connection, writer.key)
                 writer.store(connection, [], [])
-        self._attached = True
-        self._patience.recovered()
+        # An earlier process may have died between storing entries and saying so.
+        self._ledger.note_archived(progress.bookmarks, spools if streams == "intact" else {})
+        self._attached, self._next_checkpoint = True, None
         return writer
 
     def _copy(self, writer: RunWriter) -> None:
@@ -121,11 +161,13 @@ class Archiver:
             stopping = self._stop.is_set()  # one more pass, for what was sent before the signal
             if self._run != LIVE and self._look_up().deleted:
                 return
-            copied = self._copy_once(writer)
-            if copied or time.monotonic() - noted_at > LEASE_SECONDS / 4:
-                self._ledger.note_archived(progress.detections_position, progress.updates_position)
+            detections, updates = self._read(progress)
+            if detections or updates:
+                self._store(writer, detections, updates)
+            if detections or updates or time.monotonic() - noted_at > LEASE_SECONDS / 4:
+                self._ledger.note_archived(progress.bookmarks, journal.spool_marks(detections))
                 noted_at = time.monotonic()
-            self.has_worker = self._ledger.has_worker()
+            self._patience.recovered()
             ending = ending or self._replays.end_if_abandoned(self._run)
             if stopping and not progress.finished:
                 return
@@ -137,38 +179,81 @@ class Archiver:
         self._listener.paused = self.details.paused
         return self.details
 
-    def _copy_once(self, writer: RunWriter) -> bool:
-        progress, ledger = writer.progress, self._ledger
+    def _read(self, progress: RunProgress) -> tuple[list[Entry], list[Entry]]:
+        ledger = self._ledger
         positions = {
             ledger.detections: progress.detections_position,
             ledger.updates: progress.updates_position,
         }
         found = read_streams(self._redis, positions, _ENTRIES_PER_READ)
-        detections, updates = found[ledger.detections], found[ledger.updates]
-        if not (detections or updates):
-            return False
-        batches = [batch for entry in detections if (batch := self._read(read_batch, entry))]
-        if detections:
-            progress.detections_position = detections[-1].id
-        results = []
-        for entry in updates:
-            if result := self._read(read_result, entry):
-                # Tracks wait for their detections, so a finished run is a complete one.
-                ahead = position_order(result.position) > position_order(
-                    progress.detections_position
-                )
-                if ahead and len(detections) == _ENTRIES_PER_READ:
-                    break
-                results.append(result)
-            progress.updates_position = entry.id
+        # After the read, since the client may have met a restarted Redis without a word.
+        self.survey = ledger.survey(progress.bookmarks)
+        return found[ledger.detections], found[ledger.updates]
+
+    def _store(self, writer: RunWriter, detections: list[Entry], updates: list[Entry]) -> None:
+        progress, taken = writer.progress, _Taken()
+        self._take_detections(progress, detections, taken)
+        self._take_updates(progress, updates, taken, len(detections) == _ENTRIES_PER_READ)
+        progress.malformed += len(taken.malformed)
+        checkpoint = self._covered_checkpoint(taken.results) if self._run == LIVE else None
         with self._database.writing() as connection:
-            scans = writer.store(connection, batches, results)
+            news = [result for result in taken.results if not result.empty]
+            scans = writer.store(connection, taken.batches, news, taken.delivered)
+            journal.set_aside(connection, writer.key, taken.malformed)
+            add_posts(connection, writer.key, taken.posts)
+            if self._run == LIVE:
+                journal.add_entries(connection, writer.key, detections)
+            if checkpoint:
+                journal.save_checkpoint(connection, writer.key, checkpoint)
             if progress.finished:
                 save_details(connection, self._site.name, self._run, self._look_up())
+        for stream, entry in taken.malformed:
+            log.error("run %s: set aside the malformed entry %s of %s", self._run, entry.id, stream)
         self._listener.extend(progress.model_copy(deep=True), scans)
-        return True
 
-    def _read(self, read: Callable[[Entry], T | None], entry: Entry) -> T | None:
-        if (found := read(entry)) is None:
-            log.error("run %s: skipping the malformed stream entry %s", self._run, entry.id)
-        return found
+    def _take_detections(self, progress: RunProgress, entries: list[Entry], taken: _Taken) -> None:
+        for entry in entries:
+            origin = origin_of(entry)
+            if (batch := read_batch(entry)) is None:
+                taken.malformed.append(("detections", entry))
+            else:
+                taken.batches.append(batch)
+                if self._run == LIVE:
+                    taken.delivered.append(progress.clock.place(batch, origin).delivered)
+                if (request := entry.fields.get(b"request")) and batch.clock is not None:
+                    taken.posts.append((request, batch.clock))
+            progress.detections_position = entry.id
+            progress.detections_origin = entry.fields[b"origin"].decode() if origin.spool else ""
+
+    def _take_updates(
+        self, progress: RunProgress, entries: list[Entry], taken: _Taken, more_to_come: bool
+    ) -> None:
+        reached = position_order(progress.detections_position)
+        for entry in entries:
+            result = read_result(entry)
+            # Tracks wait for their detections, so history never has results without their cause.
+            if result and position_order(result.position) > reached:
+                if more_to_come or self._has_entry(result.position):
+                    return
+                result = None
+            if result:
+                taken.results.append(result)
+                progress.results_position = result.position
+            else:
+                taken.malformed.append(("updates", entry))
+            progress.updates_position = entry.id
+
+    def _has_entry(self, position: str) -> bool:
+        return bool(self._redis.xrange(self._ledger.detections, position, "+", 1))
+
+    def _covered_checkpoint(self, results: Sequence[Result]) -> Checkpoint | None:
+        """Redis has only the newest, which may be ahead. It is held until its result comes."""
+        if not (names := {result.checkpoint for result in results} - {""}):
+            return None
+        held = self._next_checkpoint
+        reached = position_order(results[-1].position)
+        if held is None or (held.name not in names and position_order(held.position) < reached):
+            held = self._ledger.checkpoint()
+        covered = held if held and held.name in names else None
+        self._next_checkpoint = None if covered else held
+        return covered

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from sqlalchemy import Connection, select
 
 from motewatch.site import TrackerName
@@ -10,6 +10,8 @@ from motewatch.tracking import Counts, Update
 from motewatch_gateway.connection import STREAM_START
 from motewatch_gateway.stream import LIVE
 from motewatch_service.history.tables import runs
+from motewatch_service.streams.clock import SiteClock
+from motewatch_service.streams.ledger import Bookmarks
 from motewatch_service.streams.replays import ReplayDetails
 from motewatch_service.streams.sightings import Sighting
 
@@ -23,7 +25,11 @@ class RunProgress(BaseModel):
     """How far a run has got. It is stored in the same transaction as the rows that it covers."""
 
     detections_position: str = STREAM_START
+    detections_origin: str = ""
     updates_position: str = STREAM_START
+    results_position: str = STREAM_START  # in the detections, that of the last result
+    malformed: int = 0
+    clock: SiteClock = Field(default_factory=SiteClock)
     tracker: TrackerName | None = None  # a replay's; the live run has the site's
     generation: int = 0
     scans: int = 0
@@ -34,6 +40,10 @@ class RunProgress(BaseModel):
     counts: Counts = Counts()
     advice: dict[str, int] = {}  # each current sentence, and `scans` when it was last said
     sightings: dict[str, Sighting] = {}
+
+    @property
+    def bookmarks(self) -> Bookmarks:
+        return Bookmarks(self.detections_position, self.detections_origin, self.updates_position)
 
     def note_scan(self, update: Update) -> None:
         self.scans += 1

@@ -51,6 +51,7 @@ detections = Table(
     Column("strength", Double),
     Column("x", Double),
     Column("y", Double),
+    Column("delivered", Double),  # the time that the live tracker had reached when it got the row
     Index("detections_by_time", "run", "time"),
 )
 
@@ -64,6 +65,7 @@ marks = Table(
     Column("down", Boolean, nullable=False),
     Column("sensor", Text, nullable=False),
     Column("arrival", Double),
+    Column("delivered", Double),
     Index("marks_by_time", "run", "time"),
 )
 
@@ -277,4 +279,64 @@ plans = Table(
     *(Column(name, Integer, nullable=False) for name in ("width", "height")),
     Column("anchors", JSON(none_as_null=True)),
     Column("picture", LargeBinary, nullable=False),
+)
+
+# The newest checkpoint that history has the results up to, and the stream's entries from there on.
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    Column("run", ForeignKey("runs.key"), primary_key=True),
+    *(Column(name, Integer, nullable=False) for name in ("format", "generation")),
+    *(Column(name, Text, nullable=False) for name in ("position", "name")),
+    *(Column(name, LargeBinary, nullable=False) for name in ("memory", "tracker")),
+)
+
+journal = Table(
+    "journal",
+    metadata,
+    Column("key", Key, primary_key=True),
+    Column("run", ForeignKey("runs.key"), nullable=False),
+    Column("position", Text, nullable=False),
+    *(Column(n, LargeBinary, nullable=False) for n in ("format", "count", "origin", "prompt")),
+    Column("data", LargeBinary, nullable=False),
+)
+
+# The last record of each spool that history has.
+spools = Table(
+    "spools",
+    metadata,
+    Column("key", Key, primary_key=True),
+    Column("run", ForeignKey("runs.key"), nullable=False),
+    Column("id", Text, nullable=False),
+    Column("number", BigInteger, nullable=False),
+    UniqueConstraint("run", "id", name="spools_by_id"),
+)
+
+# The identities of the latest packets, which keep a second gateway from adding them again.
+notes = Table(
+    "notes",
+    metadata,
+    Column("run", ForeignKey("runs.key"), primary_key=True),
+    Column("total", BigInteger, primary_key=True),
+    Column("spool", Text, nullable=False),
+    Column("note", LargeBinary, nullable=False),
+)
+
+posts = Table(
+    "posts",
+    metadata,
+    Column("key", Key, primary_key=True),
+    Column("run", ForeignKey("runs.key"), nullable=False),
+    Column("digest", LargeBinary, nullable=False),
+    Column("time", Double, nullable=False),
+    Index("posts_by_digest", "digest"),
+)
+
+malformed = Table(
+    "malformed",
+    metadata,
+    Column("key", Key, primary_key=True),
+    Column("run", ForeignKey("runs.key"), nullable=False),
+    *(Column(name, Text, nullable=False) for name in ("stream", "position")),
+    Column("content", LargeBinary, nullable=False),
 )

@@ -1,6 +1,7 @@
 """Write one run's detections and results."""
 
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from pydantic_core import to_json
@@ -62,23 +63,31 @@ class RunWriter:
         self._changed: dict[int, StoredTrack] = {}
         self._new_points: list[tuple[Any, ...]] = []
 
+    @property
+    def key(self) -> int:
+        return self._key
+
     def store(
-        self, connection: Connection, batches: Sequence[Batch], results: Sequence[Result]
+        self,
+        connection: Connection,
+        batches: Sequence[Batch],
+        results: Sequence[Result],
+        delivered: Sequence[float | None] = (),
     ) -> list[StoredScan]:
-        """Write batches, results and `progress`."""
+        """Write batches, results and `progress`. `delivered` has a time for each live batch."""
         progress = self.progress
         for batch in batches:
             self._note_source(batch)
         if truth := [point for batch in batches for point in batch.truth]:
             add_truth(connection, self._key, truth)
             progress.simulated = True
-        rows: list[Row] = [row for batch in batches for row in batch.rows]
-        rows += (mark for result in results for mark in result.marks)
-        self._insert_rows(connection, tables.detections, Detection, rows)
-        self._insert_rows(connection, tables.marks, OutageMark, rows)
+        groups = [(batch.rows, time) for batch, time in zip_longest(batches, delivered)]
+        groups += ((result.marks, result.delivered) for result in results)
+        self._insert_rows(connection, tables.detections, Detection, groups)
+        self._insert_rows(connection, tables.marks, OutageMark, groups)
         scans = [scan for result in results for scan in self._take(connection, result)]
         self._flush_tracks(connection)
-        detections = [row for row in rows if type(row) is Detection]
+        detections = [row for batch in batches for row in batch.rows if type(row) is Detection]
         self._roll_ups.store(connection, detections)
         self._levels.store(connection, detections, progress.time)
         events = self._sensors.store(
@@ -113,10 +122,14 @@ class RunWriter:
             sightings[batch.source] = sighting
 
     def _insert_rows(
-        self, connection: Connection, table: Table, kind: type[Row], rows: Iterable[Row]
+        self,
+        connection: Connection,
+        table: Table,
+        kind: type[Row],
+        groups: Iterable[tuple[Sequence[Row], float | None]],
     ) -> None:
-        values = [(self._key, *row) for row in rows if type(row) is kind]
-        insert_many(connection, table, ("run", *kind._fields), values)
+        values = [(self._key, *r, time) for rows, time in groups for r in rows if type(r) is kind]
+        insert_many(connection, table, ("run", *kind._fields, "delivered"), values)
 
     def _take(self, connection: Connection, result: Result) -> list[Scan]:
         scans = []

@@ -84,7 +84,8 @@ class AllInOne:
         first_worker = worker if self.redis_url else next_worker  # a killed `run` leaves leases
         children.append(Child("worker", READERS, first_worker, restarted=next_worker))
         if self.sources:
-            children.append(Child("gateway", SOURCES, partial(roles.gateway, site, self.sources)))
+            gateway = partial(roles.gateway, site, self.sources, folder)
+            children.append(Child("gateway", SOURCES, gateway))
         if self.replay is not None:
             recording, details = self.replay
             started = partial(log.info, "replaying %s as run %s", details.name, run)

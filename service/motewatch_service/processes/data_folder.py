@@ -27,6 +27,7 @@ class DataFolder:
         self.history = self.path / "history.sqlite"
         self.redis = self.path / "redis"
         self.uploads = self.path / "uploads"
+        self.spool = self.path / "spool"
         self.token_file = self.path / "token"
         self._address_file = self.path / "redis.url"
 

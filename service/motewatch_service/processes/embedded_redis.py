@@ -69,7 +69,8 @@ class EmbeddedRedis:
             "unixsocket": "socket",
             "unixsocketperm": "700",
             "appendonly": "yes",
-            "appendfsync": "always",
+            # The spools and history make up for a lost second. With `always`, a full disk is fatal.
+            "appendfsync": "everysec",
             "save": "",
             "loglevel": "warning",
         }

@@ -34,8 +34,10 @@ class Roles:
     redis_url: str
     patience_seconds: float = 0.0
 
-    def gateway(self, site: Site, sources: Sequence[Source], stop: Event) -> None:
-        run_gateway(self._redis(stop), site, sources, stop)
+    def gateway(
+        self, site: Site, sources: Sequence[Source], folder: DataFolder, stop: Event
+    ) -> None:
+        run_gateway(self._redis(stop), site, sources, folder.spool, stop)
 
     def worker(self, site: Site, file: Path | None, seed: int, stop: Event) -> None:
         from motewatch_service.worker.role import run_worker
@@ -65,7 +67,7 @@ class Roles:
             self._redis(stop),
             sites,
             history=folder.history,
-            files=Files(site_files, folder.uploads),
+            files=Files(site_files, folder.uploads, folder.spool),
             listening=listening,
             startup=startup,
             on_ready=lambda: say(f"motewatch is ready at {listening.url}"),

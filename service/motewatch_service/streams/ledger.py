@@ -3,88 +3,148 @@
 A run has one worker and one archive. Each is named in the run's `state` hash, and keeps a key
 alive that expires without it. Another may take over once that key is gone. Every write checks the
 name first, in the same script, so an owner that was only slow cannot write after its successor.
+It also checks that Redis still has what the write builds on, since Redis may have gone back.
 """
 
+import secrets
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from itertools import chain
 from typing import Any, Literal, NamedTuple
 
 from pydantic_core import to_json
 from redis import Redis
 
+from motewatch.errors import InputError
 from motewatch_gateway.connection import STREAM_START
-from motewatch_gateway.stream import RunKeys
+from motewatch_gateway.stream import MAX_STREAM_BYTES, RunKeys
 from motewatch_service.streams import results
 
 LEASE_SECONDS = 6
-CHECKPOINT_FORMAT = b"1"
+CHECKPOINT_FORMAT = 1
 
-_KEYS = ("state", "alive:worker", "alive:archive", "checkpoint", "updates", "detections")
+_KEYS = [
+    *("state", "alive:worker", "alive:archive", "checkpoint", "updates", "detections"),
+    *("sent", "released", "heard", "trouble"),
+]
 _PRELUDE = f"""
 local state, worker_alive, archive_alive, checkpoint, updates, detections = unpack(KEYS)
-local me = ARGV[1]
+local sent, released, heard, trouble = unpack(KEYS, 7)
+local me, start, lease = ARGV[1], '{STREAM_START}', {LEASE_SECONDS * 1000}
 local function field(name) return redis.call('HGET', state, name) end
-local function renew(key) redis.call('SET', key, '', 'EX', {LEASE_SECONDS}) end
-"""
-
-_CLAIM_WORK = """
-if not field('archive') then return 'unarchived' end
-if field('finished') == '1' then return 'finished' end
-if field('worker') ~= me and redis.call('EXISTS', worker_alive) == 1 then return 'taken' end
-redis.call('HSET', state, 'worker', me)
-renew(worker_alive)
-return 'mine'
-"""
-
-_RENEW_WORK = """
-if field('worker') ~= me then return 0 end
-renew(worker_alive)
-return 1
-"""
-
-# ARGV: me, position, generation, finished, result format, result, then the checkpoint's fields.
-_COMMIT = """
-if field('worker') ~= me then return 0 end
-if ARGV[6] ~= '' then redis.call('XADD', updates, '*', 'format', ARGV[5], 'data', ARGV[6]) end
-if #ARGV > 6 then
-  redis.call('HSET', checkpoint, unpack(ARGV, 7))
-  redis.call('HSET', state, 'checkpointed', ARGV[2])
+-- Deleting comes first: at `maxmemory`, only a script that has already written may add anything.
+local function renew(key)
+  redis.call('DEL', key)
+  redis.call('SET', key, '', 'PX', lease)
 end
-redis.call('HSET', state, 'tracked', ARGV[2], 'generation', ARGV[3], 'finished', ARGV[4])
-renew(worker_alive)
-return 1
-"""
-
-# A history that is new to these streams may hold the track ids of any generation up to its own,
-# and lacks the start of the open tracks. So the worker starts afresh, in a later generation.
-# ARGV: me, the history's generation.
-_CLAIM_ARCHIVE = f"""
-local generation = tonumber(field('generation') or 0)
-if field('archive') == me and generation >= tonumber(ARGV[2]) then
-  renew(archive_alive)
-  return ''
+-- Expiry goes by the server's wall clock, so a step back would lengthen a dead owner's lease.
+local function is_alive(key)
+  if redis.call('PTTL', key) > lease then redis.call('PEXPIRE', key, lease) end
+  return redis.call('EXISTS', key) == 1
 end
-if field('archive') ~= me and redis.call('EXISTS', archive_alive) == 1 then return false end
-local position = field('archived') or '{STREAM_START}'
-redis.call('DEL', state, worker_alive, checkpoint, updates)
-redis.call('HSET', state, 'archive', me, 'generation', math.max(generation, tonumber(ARGV[2])),
-           'archived', position, 'tracked', position, 'checkpointed', position)
-renew(archive_alive)
-return position
-"""
-
-# ARGV: me, position in the detections, position in the updates.
-_ARCHIVED = """
-if field('archive') ~= me then return 0 end
 local function before(a, b)
   local a_time, a_number = string.match(a, '(%d+)-(%d+)')
   local b_time, b_number = string.match(b, '(%d+)-(%d+)')
   if a_time ~= b_time then return tonumber(a_time) < tonumber(b_time) end
   return tonumber(a_number) < tonumber(b_number)
 end
+-- Returns nothing if there is no such entry, and '' if it has no such field.
+local function entry_field(stream, position, name)
+  if position == start then return '' end
+  local entry = redis.call('XRANGE', stream, position, position)[1]
+  if not entry then return nil end
+  for i = 1, #entry[2], 2 do
+    if entry[2][i] == name then return entry[2][i + 1] end
+  end
+  return ''
+end
+-- Whether the streams still hold the last entries that history took from them.
+local function is_intact(position, origin, update)
+  local found = entry_field(detections, position, 'origin')
+  return found and (origin == '' or found == origin) and entry_field(updates, update, '')
+end
+"""
+
+# A worker that has died has left its channel at once, long before its lease runs out.
+# ARGV: me, the start of the channels' names.
+_CLAIM_WORK = """
+if not field('archive') then return 'unarchived' end
+if field('finished') == '1' then return 'finished' end
+local other = field('worker')
+if other and other ~= me and is_alive(worker_alive)
+    and redis.call('PUBSUB', 'NUMSUB', ARGV[2] .. other)[2] > 0 then
+  return 'taken'
+end
+renew(worker_alive)
+redis.call('HSET', state, 'worker', me)
+return 'mine'
+"""
+
+# ARGV: me, the position of my last commit.
+_FENCE = "if field('worker') ~= me or field('tracked') ~= ARGV[2] then return false end"
+
+_ROOM = f"""
+local used = redis.call('MEMORY', 'USAGE', updates, 'SAMPLES', 0) or 0
+return (used < {MAX_STREAM_BYTES} or redis.call('XLEN', updates) < 2) and 1 or 0
+"""
+
+_RENEW_WORK = "renew(worker_alive)" + _ROOM
+
+# ARGV after the fence's: position, generation, finished, seconds for the scan, result format,
+# result, and then the checkpoint's fields.
+_COMMIT = """
+if ARGV[3] ~= ARGV[2] and not entry_field(detections, ARGV[3], '') then return false end
+renew(worker_alive)
+if ARGV[8] ~= '' then redis.call('XADD', updates, '*', 'format', ARGV[7], 'data', ARGV[8]) end
+if #ARGV > 8 then
+  redis.call('HSET', checkpoint, unpack(ARGV, 9))
+  redis.call('HSET', state, 'checkpointed', ARGV[3])
+end
+redis.call('HSET', state, 'tracked', ARGV[3], 'generation', ARGV[4], 'finished', ARGV[5],
+           'scan_seconds', ARGV[6])
+"""
+
+# A history that is new to these streams, or older than they are, may hold the track ids of any
+# generation up to its own, and lacks the start of the open tracks. So the worker starts afresh.
+# ARGV: me, the history's three bookmarks, its generation, and whether it can restore the streams.
+_CLAIM_ARCHIVE = """
+local archive, generation = field('archive'), tonumber(field('generation') or 0)
+local position = field('archived') or start
+if archive and archive ~= me then
+  if is_alive(archive_alive) then return {'taken'} end
+elseif not before(ARGV[2], position) then
+  if archive and generation >= tonumber(ARGV[5]) and is_intact(ARGV[2], ARGV[3], ARGV[4]) then
+    renew(archive_alive)
+    return {'intact'}
+  end
+  if ARGV[6] == '1' and ARGV[2] ~= start then return {'lost'} end
+end
+redis.call('DEL', state, worker_alive, checkpoint, updates)
+redis.call('HSET', state, 'archive', me, 'generation', math.max(generation, tonumber(ARGV[5])),
+           'archived', position, 'tracked', position, 'checkpointed', position)
+renew(archive_alive)
+return {'new', position}
+"""
+
+# ARGV: me, the history's three bookmarks.
+_SURVEY = """
+if field('archive') ~= me or not is_intact(ARGV[2], ARGV[3], ARGV[4]) then return false end
+local tracked = tonumber(entry_field(detections, field('tracked'), 'count') or '')
+local lag = redis.call('XLEN', detections)
+if tracked then lag = math.min(lag, (redis.call('HGET', sent, 'entries') or 0) - tracked) end
+return {is_alive(worker_alive) and 1 or 0, lag, field('scan_seconds') or '0',
+        is_alive(trouble) and redis.call('GET', trouble) or ''}
+"""
+
+# ARGV: me, position in the detections, position in the updates, then spools and their numbers.
+_ARCHIVED = """
+if field('archive') ~= me then return false end
+renew(archive_alive)
 local needed = field('checkpointed')
 redis.call('HSET', state, 'archived', ARGV[2])
 redis.call('XTRIM', detections, 'MINID', before(needed, ARGV[2]) and needed or ARGV[2])
 redis.call('XTRIM', updates, 'MINID', ARGV[3])
-renew(archive_alive)
+for i = 4, #ARGV, 2 do redis.call('HSET', released, ARGV[i], ARGV[i + 1]) end
 return 1
 """
 
@@ -94,6 +154,8 @@ if field(ARGV[2]) == me then redis.call('DEL', KEYS[tonumber(ARGV[3])]) end
 """
 
 Claim = Literal["mine", "taken", "unarchived", "finished"]
+Streams = Literal["taken", "intact", "lost", "new"]
+Word = str | bytes | int | float
 
 
 class Progress(NamedTuple):
@@ -105,13 +167,37 @@ class Progress(NamedTuple):
     archived: str
 
 
+class Bookmarks(NamedTuple):
+    """The last entry that history has of each stream. `origin` is that field of the first."""
+
+    detections: str
+    origin: str
+    updates: str
+
+
 class Checkpoint(NamedTuple):
+    """The state after `position`. The result that was committed with it has the same `name`."""
+
     tracker: bytes
     memory: bytes  # the worker's own state
+    position: str = STREAM_START
+    generation: int = 0
+    name: str = ""
+    format: int = CHECKPOINT_FORMAT
+
+    def words(self) -> list[Word]:
+        return list(chain.from_iterable(self._asdict().items()))
+
+
+class Survey(NamedTuple):
+    has_worker: bool = False
+    lag: int = 0
+    scan_seconds: float = 0.0
+    trouble: str = ""  # what a gateway could not say through its spool
 
 
 class LeaseLostError(Exception):
-    """Another process has taken the job over, or Redis has lost the run."""
+    """Another process has taken the job over, or Redis has lost some or all of the run."""
 
 
 class Ledger:
@@ -120,7 +206,9 @@ class Ledger:
     def __init__(self, redis: Redis, keys: RunKeys, me: str = "") -> None:
         self._redis, self._keys, self._me = redis, keys, me
         self._names = [keys.key(name) for name in _KEYS]
+        self._tracked, self._channels = STREAM_START, keys.key("worker:")
         self.detections, self.updates = keys.detections, keys.key("updates")
+        self.has_room = True  # for more results, as of the worker's last call
 
     def progress(self) -> Progress:
         found: Any = self._redis.hmget(self._keys.key("state"), Progress._fields)
@@ -133,54 +221,92 @@ class Ledger:
     def has_worker(self) -> bool:
         return bool(self._redis.exists(self._keys.key("alive:worker")))
 
+    @contextmanager
+    def present(self) -> Iterator[None]:
+        """A worker keeps its lease only within this block, which holds a connection open."""
+        with closing(self._redis.pubsub()) as listener:
+            listener.subscribe(self._channels + self._me)
+            listener.get_message(timeout=LEASE_SECONDS)  # a refusal is raised only now
+            yield
+
     def claim_work(self) -> Claim:
-        claim: Claim = self._run(_CLAIM_WORK).decode()
+        claim: Claim = self.run(_CLAIM_WORK, self._channels).decode()
         return claim
 
+    def begin_work(self) -> Progress:
+        """Return where the work stands. The next commit has to follow on from there."""
+        progress = self.progress()
+        self._tracked, self.has_room = progress.tracked, True
+        return progress
+
     def renew_work(self) -> None:
-        self._run_as_owner(_RENEW_WORK)
+        self._run_as_worker(_RENEW_WORK)
 
     def checkpoint(self) -> Checkpoint | None:
-        """Return the state at `progress().checkpointed`, if there is one in a known format."""
-        found: Any = self._redis.hmget(
-            self._keys.key("checkpoint"), ["format", *Checkpoint._fields]
-        )
-        return Checkpoint(*found[1:]) if found[0] == CHECKPOINT_FORMAT else None
+        """Raises `InputError` for a newer format, which a fresh start would overwrite."""
+        found: Any = self._redis.hmget(self._keys.key("checkpoint"), Checkpoint._fields)
+        tracker, memory, position, generation, name, version = found
+        if version and version.isdigit() and int(version) > CHECKPOINT_FORMAT:
+            raise InputError(
+                f"Redis holds a checkpoint of format {int(version)}, and this version of "
+                f"motewatch reads format {CHECKPOINT_FORMAT}; upgrade it"
+            )
+        if None in found:
+            return None
+        return Checkpoint(tracker, memory, position.decode(), int(generation), name.decode())
 
-    def commit(self, result: results.Result, checkpoint: Checkpoint | None = None) -> None:
+    def commit(
+        self, result: results.Result, saved: Checkpoint | None = None, scan_seconds: float = 0.0
+    ) -> None:
         """Publish a result, note its position and save the state after it, all or nothing."""
-        saved: list[str | bytes] = []
-        if checkpoint:
-            saved = ["format", CHECKPOINT_FORMAT]
-            saved += ["tracker", checkpoint.tracker, "memory", checkpoint.memory]
-        self._run_as_owner(
-            _COMMIT,
+        if saved:
+            result = result._replace(checkpoint=secrets.token_hex(8))
+            saved = saved._replace(
+                position=result.position, generation=result.generation, name=result.checkpoint
+            )
+        silent = result.empty and not saved
+        self._run_as_worker(
+            _COMMIT + _ROOM,
             result.position,
             result.generation,
             int(result.finished),
+            scan_seconds,
             results.FORMAT,
-            b"" if result.empty else to_json(result, inf_nan_mode="null", fallback=list),
-            *saved,
+            b"" if silent else to_json(result, inf_nan_mode="null", fallback=list),
+            *(saved.words() if saved else ()),
         )
+        self._tracked = result.position
 
-    def claim_archive(self, generation: int) -> str | None:
-        """Return None if another history has the run, or "" to go on from where this one was.
+    def claim_archive(
+        self, bookmarks: Bookmarks, generation: int, can_restore: bool
+    ) -> tuple[Streams, str]:
+        """Return what has become of the streams, and where to start in `new` ones."""
+        reply = self.run(_CLAIM_ARCHIVE, *bookmarks, generation, int(can_restore))
+        return reply[0].decode(), reply[-1].decode()
 
-        Anything else is the position to read from, in streams that are new to this history.
-        """
-        position = self._run(_CLAIM_ARCHIVE, generation)
-        return None if position is None else str(position.decode())
+    def survey(self, bookmarks: Bookmarks) -> Survey:
+        """Raises `LeaseLostError` unless what was last read from the streams follows on."""
+        has_worker, lag, seconds, trouble = self._run_as_owner(_SURVEY, *bookmarks)
+        said = trouble.decode(errors="replace")
+        return Survey(bool(has_worker), max(lag, 0), float(seconds), said)
 
-    def note_archived(self, detections: str, updates: str) -> None:
+    def note_archived(self, bookmarks: Bookmarks, spools: Mapping[str, int]) -> None:
         """Note what is safe in history, and trim what the worker does not need either."""
-        self._run_as_owner(_ARCHIVED, detections, updates)
+        marks: Iterable[Word] = chain.from_iterable(spools.items())
+        self._run_as_owner(_ARCHIVED, bookmarks.detections, bookmarks.updates, *marks)
 
     def resign(self, job: Literal["worker", "archive"]) -> None:
-        self._run(_RESIGN, job, _KEYS.index(f"alive:{job}") + 1)
+        self.run(_RESIGN, job, _KEYS.index(f"alive:{job}") + 1)
 
-    def _run(self, script: str, *arguments: str | bytes | int) -> Any:
-        return self._redis.register_script(_PRELUDE + script)(self._names, [self._me, *arguments])
+    def run(self, script: str, *arguments: Word, more_keys: tuple[str, ...] = ()) -> Any:
+        """Run a script that uses the ledger's names for keys and its functions."""
+        call = self._redis.register_script(_PRELUDE + script)
+        return call([*self._names, *more_keys], [self._me, *arguments])
 
-    def _run_as_owner(self, script: str, *arguments: str | bytes | int) -> None:
-        if not self._run(script, *arguments):
-            raise LeaseLostError("another process has taken over, or Redis was emptied")
+    def _run_as_worker(self, script: str, *arguments: Word) -> None:
+        self.has_room = bool(self._run_as_owner(f"{_FENCE}\n{script}", self._tracked, *arguments))
+
+    def _run_as_owner(self, script: str, *arguments: Word) -> Any:
+        if (reply := self.run(script, *arguments)) is None:
+            raise LeaseLostError("another process has taken over, or Redis has lost data")
+        return reply

@@ -1,9 +1,9 @@
 """The updates stream: what a worker publishes."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from pydantic import TypeAdapter
+from pydantic import Field, TypeAdapter
 
 from motewatch.traces import OutageMark
 from motewatch.tracking import Update
@@ -38,17 +38,20 @@ class Result(NamedTuple):
     """All that followed from one entry of the detections stream, at `position`.
 
     `generation` goes up whenever a run's tracker has to start afresh. What earlier generations
-    left open is over at `clock`.
+    left open is over at `clock`. The tracker had reached `delivered` when it got the entry.
+    `checkpoint` names the one that was saved with this result.
     """
 
     generation: int
-    position: str
+    position: Annotated[str, Field(pattern=r"^[0-9]{1,20}-[0-9]{1,20}$")]
     clock: float | None
     scans: Sequence[Scan] = ()
     marks: Sequence[OutageMark] = ()
     outages: Sequence[Outage] = ()
     finished: bool = False
     learned: Sequence[Learned] = ()
+    delivered: float | None = None
+    checkpoint: str = ""
 
     @property
     def empty(self) -> bool:

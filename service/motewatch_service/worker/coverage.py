@@ -117,7 +117,9 @@ class Coverage:
         elif now.clock - before.clock > self._timeout or link.since - before.clock > (
             0 if link.state == "up" else MIN_GAP_SECONDS
         ):
-            self._begin(source, before.clock, "it gave no word")
+            dropped = link.dropped > before.link.dropped
+            cause = "its spool could not keep its detections" if dropped else "it gave no word"
+            self._begin(source, before.clock, cause)
         if link.state == "up" and (outage := state.outages.get(source)):
             self._end(source, link.since if link.since > outage.start else now.clock)
 

@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from threading import Event
@@ -10,20 +11,23 @@ from redis import Redis, RedisError
 
 from motewatch.site import Site
 from motewatch.tracking import Tracker
+from motewatch.tracking.state import NewerStateError
 from motewatch_gateway.connection import Entry, Patience, position_order, read_streams
-from motewatch_gateway.stream import LIVE, RunKeys, read_batch
-from motewatch_service.streams.ledger import Claim, LeaseLostError, Ledger
+from motewatch_gateway.stream import LIVE, MAX_STREAM_BYTES, Batch, RunKeys, origin_of, read_batch
+from motewatch_service.streams.ledger import Claim, LeaseLostError, Ledger, Progress
 from motewatch_service.streams.replays import Replays
 from motewatch_service.streams.results import Result
-from motewatch_service.worker.pipeline import Pipeline
+from motewatch_service.worker.pipeline import ClockWentBackError, Pipeline
 
 log = logging.getLogger(__name__)
 
 # A tracker's state can be megabytes, so it is saved only after this much work. After a crash the
 # work is done again from the checkpoint, and gives what it gave before.
-CHECKPOINT_SCANS, CHECKPOINT_ROWS, CHECKPOINT_ENTRIES = 30, 500_000, 5000
+# The stream is trimmed only below the checkpoint, so that has to come well before it is full.
+CHECKPOINT_SCANS, CHECKPOINT_BYTES, CHECKPOINT_ENTRIES = 30, MAX_STREAM_BYTES // 8, 5000
 _ENTRIES_PER_READ = 64
-_IDLE_READS_PER_RENEWAL = 6
+_IDLE_READS_PER_RENEWAL = 4
+_FULL_POLL_SECONDS = 0.25
 _CLAIM_POLL_SECONDS = 0.1
 _CLAIMS_BEFORE_SAYING_SO = 100
 _REASONS: dict[Claim, str] = {
@@ -42,6 +46,7 @@ class RunWorker:
         self._new_tracker, self._replays = new_tracker, Replays(redis, site.name)
         self._ledger = Ledger(redis, RunKeys(site.name, run), secrets.token_hex(8))
         self._unsaved = 0.0  # work since the checkpoint, as a share of what calls for a new one
+        self._scan_seconds = 0.0
 
     def work(self, problem: str | None = None) -> None:
         """Return when the run has finished or gone, or on being told to stop.
@@ -53,8 +58,7 @@ class RunWorker:
         while not (done or self._stop.is_set()):
             # A commit that failed may or may not have happened, so each attempt starts from what
             # Redis holds.
-            with patience.attempt():
-                self._redis.ping()
+            with patience.attempt(), self._ledger.present():
                 tracker = None if problem else self._new_tracker()
                 if self._claim():
                     patience.recovered()
@@ -75,7 +79,7 @@ class RunWorker:
 
     def _give_up(self, problem: str | None) -> None:
         self._replays.change(self._run, problem=problem)
-        progress = self._ledger.progress()
+        progress = self._ledger.begin_work()
         self._ledger.commit(Result(progress.generation + 1, progress.tracked, None, finished=True))
 
     def _claim(self) -> bool:
@@ -91,13 +95,17 @@ class RunWorker:
         return True
 
     def _follow(self, tracker: Tracker) -> None:
-        progress = self._ledger.progress()
-        position, published = progress.checkpointed, position_order(progress.tracked)
-        if not self._resume(tracker, progress.generation + 1):
+        progress = self._ledger.begin_work()
+        published = position_order(progress.tracked)
+        if (position := self._resume(tracker, progress)) is None:
             position = progress.tracked
             self._save(self._pipeline.nothing(position))
         idle_reads = 0
         while not self._stop.is_set():
+            if not self._ledger.has_room:  # `serve` is away, and the rest can wait in the spools
+                self._stop.wait(_FULL_POLL_SECONDS)
+                self._ledger.renew_work()
+                continue
             stream = self._ledger.detections
             entries = read_streams(self._redis, {stream: position}, _ENTRIES_PER_READ)[stream]
             idle_reads += not entries
@@ -119,44 +127,64 @@ class RunWorker:
     def _start(self, tracker: Tracker, generation: int) -> None:
         self._pipeline = Pipeline(self._site, tracker, generation, finite=self._run != LIVE)
 
-    def _resume(self, tracker: Tracker, next_generation: int) -> bool:
-        """Go on from the checkpoint if there is one that fits, or else start afresh."""
-        self._start(tracker, next_generation)
-        if (checkpoint := self._ledger.checkpoint()) is None:
-            return False
+    def _resume(self, tracker: Tracker, progress: Progress) -> str | None:
+        """Go on from the checkpoint if it fits, and return its position. Or else start afresh."""
+        self._start(tracker, progress.generation + 1)
+        checkpoint, self._unsaved = self._ledger.checkpoint(), 0
+        if checkpoint is None or checkpoint.generation != progress.generation:
+            return None
         try:
             self._pipeline.restore(checkpoint)
-        except ValueError as error:
+        except NewerStateError:
+            raise
+        except (ValueError, LookupError, TypeError) as error:
             log.warning("run %s: open tracks end, and tracking starts afresh: %s", self._run, error)
-            self._start(self._new_tracker(), next_generation)
-            return False
-        return True
+            self._start(self._new_tracker(), progress.generation + 1)
+            return None
+        return checkpoint.position
 
     def _step(self, entry: Entry) -> Result:
-        self._unsaved += 1 / CHECKPOINT_ENTRIES
+        size = sum(map(len, entry.fields.values()))
+        self._unsaved += 1 / CHECKPOINT_ENTRIES + size / CHECKPOINT_BYTES
         if (batch := read_batch(entry)) is None:
-            log.error("run %s: skipping the malformed stream entry %s", self._run, entry.id)
-            return self._pipeline.nothing(entry.id)
+            return self._pipeline.nothing(entry.id)  # the archiver sets it aside, and says so
         try:
-            result = self._pipeline.step(batch, entry.id)
+            return self._track(batch, entry)
+        except ClockWentBackError:
+            log.warning("run %s: the clock has gone back, so tracking starts afresh", self._run)
+            self._start_afresh(entry.id)
+            return self._step(entry)
         except Exception:
             # A restart would meet the same entry and fail again, and the site would stay blind.
             log.exception(
                 "run %s: the tracker failed at %s, and starts afresh", self._run, entry.id
             )
-            failed = self._pipeline.nothing(entry.id)
-            self._start(self._new_tracker(), failed.generation + 1)
-            self._unsaved = 1
             finished = batch.last and self._run != LIVE
-            return failed._replace(generation=failed.generation + 1, finished=finished)
-        self._unsaved += len(result.scans) / CHECKPOINT_SCANS + len(batch.rows) / CHECKPOINT_ROWS
+            return self._start_afresh(entry.id)._replace(finished=finished)
+
+    def _track(self, batch: Batch, entry: Entry) -> Result:
+        began, was_off = time.perf_counter(), batch.source in self._pipeline.offsets
+        result = self._pipeline.step(batch, entry.id, origin_of(entry))
+        if result.scans:
+            self._scan_seconds = (time.perf_counter() - began) / len(result.scans)
+            self._unsaved += len(result.scans) / CHECKPOINT_SCANS
+        if not was_off and (offset := self._pipeline.offsets.get(batch.source)):
+            log.warning(
+                "run %s: the clock of %s is off by %+.0f s", self._run, batch.source, -offset
+            )
         return result
+
+    def _start_afresh(self, position: str) -> Result:
+        last = self._pipeline.nothing(position)
+        self._start(self._new_tracker(), last.generation + 1)
+        self._unsaved = 1
+        return last._replace(generation=last.generation + 1)
 
     def _publish(self, result: Result, must: bool) -> None:
         if self._unsaved >= 1 and not result.finished:
             self._save(result)
         elif must or not result.empty:
-            self._ledger.commit(result)
+            self._ledger.commit(result, None, self._scan_seconds)
         for scan in result.scans:
             for sensor in scan.update.unknown_sensors:
                 log.warning(
@@ -168,5 +196,5 @@ class RunWorker:
                 log.warning("run %s: %s", self._run, remark)
 
     def _save(self, result: Result) -> None:
-        self._ledger.commit(result, self._pipeline.save())
+        self._ledger.commit(result, self._pipeline.save(), self._scan_seconds)
         self._unsaved = 0

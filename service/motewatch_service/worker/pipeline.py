@@ -11,7 +11,8 @@ from motewatch.traces import Detection, Row
 from motewatch.tracking import Tracker, Update
 from motewatch.tracking.interface import Learner
 from motewatch.tracking.updates import Learned
-from motewatch_gateway.stream import Batch
+from motewatch_gateway.stream import NO_ORIGIN, Batch, Origin
+from motewatch_service.streams.clock import SiteClock
 from motewatch_service.streams.ledger import Checkpoint
 from motewatch_service.streams.results import Result, Scan
 from motewatch_service.worker.coverage import Coverage, CoverageState
@@ -26,6 +27,7 @@ class _Memory:
     generation: int
     clock: float | None = None
     scans: int = 0
+    site_clock: SiteClock = field(default_factory=SiteClock)
     coverage: CoverageState = field(default_factory=CoverageState)
     fired: set[str] = field(default_factory=set)  # since the last scan
     held: set[str] = field(default_factory=set)  # level sensors that are on
@@ -33,6 +35,10 @@ class _Memory:
 
 
 _MEMORY = TypeAdapter(_Memory)
+
+
+class ClockWentBackError(Exception):
+    """A tracker cannot go back in time, so it takes a new one."""
 
 
 class Pipeline:
@@ -55,7 +61,16 @@ class Pipeline:
     def nothing(self, position: str) -> Result:
         return Result(self._memory.generation, position, self._memory.clock)
 
-    def step(self, batch: Batch, position: str) -> Result:
+    @property
+    def offsets(self) -> dict[str, float]:
+        return self._memory.site_clock.offsets
+
+    def step(self, batch: Batch, position: str, origin: Origin = NO_ORIGIN) -> Result:
+        delivered = None
+        if not self._finite:
+            batch, delivered, went_back = self._memory.site_clock.place(batch, origin)
+            if went_back:
+                raise ClockWentBackError
         marks, outages = self._coverage.step(batch)
         if marks or batch.rows:
             self._tracker.feed([*marks, *batch.rows])
@@ -71,7 +86,12 @@ class Pipeline:
             scans += (Scan(self._named(update)) for update in self._tracker.finish())
         learned = self._learned(len(scans), finished) if scans else []
         return self.nothing(position)._replace(
-            scans=scans, marks=marks, outages=outages, finished=finished, learned=learned
+            scans=scans,
+            marks=marks,
+            outages=outages,
+            finished=finished,
+            learned=learned,
+            delivered=delivered,
         )
 
     def _learned(self, new_scans: int, finished: bool) -> list[Learned]:

@@ -7,9 +7,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, Header, Query
 from pydantic_core import to_json
-from redis import RedisError
 
 from motewatch.traces import Detection
+from motewatch_gateway.outbox import SpoolError
 from motewatch_gateway.stream import LIVE
 from motewatch_service.api.messages.base import Problem
 from motewatch_service.api.messages.tracks import Accepted
@@ -35,7 +35,7 @@ def post_detections(
     query: Annotated[RunQuery, Query()],
     idempotency_key: Annotated[str, Header(max_length=255)] = "",
 ) -> Accepted:
-    """Add detections to the live run: all of them, or none.
+    """Add detections to the live run: all of them, or none. The answer comes once they are on disk.
 
     The body is a list. One detection alone, or `{"items": [...]}`, is taken too. A request can be
     repeated safely if each detection has a `time`, or if it has an `Idempotency-Key`.
@@ -47,8 +47,8 @@ def post_detections(
     request = _digest(body, idempotency_key)
     try:
         repeated = bool(detections) and not service.http_source.post(detections, now, request)
-    except RedisError as error:
-        raise refusal("redis", f"cannot take detections now: {error}", 503) from None
+    except SpoolError as error:
+        raise refusal("spool", f"cannot take detections now: {error}", 503) from None
     return Accepted(run=LIVE, accepted=len(detections), repeated=repeated)
 
 

@@ -51,12 +51,14 @@ def upgrade() -> None:
         "detections",
         *_required(time=number, sensor=text, value=sa.SmallInteger),
         *_optional(arrival=number, tag=text, strength=number, x=number, y=number),
+        *_optional(delivered=number),
         sa.Index("detections_by_time", "run", "time"),
     )
     _table_of_runs(
         "marks",
         *_required(time=number, down=sa.Boolean, sensor=text),
         *_optional(arrival=number),
+        *_optional(delivered=number),
         sa.Index("marks_by_time", "run", "time"),
     )
     _table_of_runs(
@@ -168,6 +170,32 @@ def upgrade() -> None:
         *_optional(address=text),
         sqlite_autoincrement=True,
     )
+    blob = sa.LargeBinary
+    op.create_table(
+        "checkpoints",
+        sa.Column("run", _KEY, sa.ForeignKey("runs.key"), primary_key=True),
+        *_required(format=sa.Integer, generation=sa.Integer, position=text, name=text),
+        *_required(memory=blob, tracker=blob),
+    )
+    _table_of_runs(
+        "journal",
+        *_required(position=text, format=blob, count=blob, origin=blob, prompt=blob, data=blob),
+    )
+    _table_of_runs(
+        "spools",
+        *_required(id=text, number=count),
+        sa.UniqueConstraint("run", "id", name="spools_by_id"),
+    )
+    op.create_table(
+        "notes",
+        sa.Column("run", _KEY, sa.ForeignKey("runs.key"), primary_key=True),
+        sa.Column("total", count, primary_key=True),
+        *_required(spool=text, note=blob),
+    )
+    _table_of_runs(
+        "posts", *_required(digest=blob, time=number), sa.Index("posts_by_digest", "digest")
+    )
+    _table_of_runs("malformed", *_required(stream=text, position=text, content=blob))
     _table_of_sites("zones", ["name"], *_required(definition=text))
     _table_of_sites("deliveries", ["receiver"], *_required(event=count))
     _table_of_sites(

@@ -1,0 +1,1 @@
+"""What a process has taken in, on disk until it is in history."""
