@@ -49,8 +49,6 @@ services:
       - /data
       - --appendonly
       - "yes"
-      - --appendfsync
-      - always
       - --save
       - ""
       - --maxmemory-policy

@@ -8,7 +8,7 @@ from threading import Event, Lock, Thread
 from typing import NamedTuple
 from weakref import WeakSet
 
-from redis import Redis
+from redis import Redis, RedisError
 
 from motewatch.site import Site, TrackerName
 from motewatch_gateway.connection import Patience
@@ -43,6 +43,7 @@ from motewatch_service.streams.sightings import clock_timeout
 from motewatch_service.streams.threads import follow_runs
 
 _PURGE_POLL_SECONDS, _SENDER_POLL_SECONDS = 0.5, 0.05
+_PING_SECONDS = 1.0
 
 
 class Files(NamedTuple):
@@ -61,6 +62,7 @@ class SiteService:
         self.trackers = TrackerChoice(site, files.sites.get(site.name))
         self.replays, self.senders = Replays(redis, site.name), Senders(redis, site, files.uploads)
         self._redis = redis
+        self._redis_problem: str | None = None
         self._awaited: Startup | None = startup
         self._archivers: dict[str, Archiver] = {}
         self._descriptions: dict[TrackerName, SiteDescription] = {}
@@ -114,6 +116,7 @@ class SiteService:
 
     def archive(self, stop: Event) -> None:
         """Follow the live run and every replay until `stop` is set."""
+        Thread(target=self._watch_redis, args=[stop], name="ping", daemon=True).start()
         patience = Patience("reach Redis", stop)
         while self._lost and not stop.is_set():
             with patience.attempt():
@@ -193,15 +196,24 @@ class SiteService:
 
     def why_unavailable(self) -> str | None:
         if (live := self._archivers.get(LIVE)) is None:
-            return "history is being opened"
+            return self._redis_problem or "history is being opened"
         if live.problem:
-            return live.problem
+            return self._redis_problem or live.problem
         if not live.has_worker:
             return "no worker is ready; it may be compiling the tracker"
         if self._awaited and (reason := self._why_starting(self._awaited)):
             return reason
         self._awaited = None
         return None
+
+    def _watch_redis(self, stop: Event) -> None:
+        """Ask it directly, since an archiver's error does not say which of its parts has failed."""
+        while not stop.wait(_PING_SECONDS):
+            try:
+                self._redis.ping()
+                self._redis_problem = None
+            except RedisError as error:
+                self._redis_problem = f"Redis does not answer: {error}"
 
     def _why_starting(self, startup: Startup) -> str | None:
         progress = self._feeds[LIVE].progress

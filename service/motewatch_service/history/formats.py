@@ -6,6 +6,7 @@ from pathlib import Path
 
 from motewatch.errors import InputError
 from motewatch_service.history.tables import REVISION
+from motewatch_service.streams.ledger import CHECKPOINT_FORMAT
 
 
 def check_format(path: Path) -> None:
@@ -18,10 +19,17 @@ def check_format(path: Path) -> None:
     try:
         with closing(sqlite3.connect(f"{path.absolute().as_uri()}?{way}", uri=True)) as connection:
             found = connection.execute("SELECT version_num FROM alembic_version").fetchone()
+            if found:
+                refuse_if_newer(str(found[0]), path)
+            (saved,) = connection.execute("SELECT max(format) FROM checkpoints").fetchone()
     except sqlite3.Error:
         return
-    if found:
-        refuse_if_newer(str(found[0]), path)
+    if isinstance(saved, int) and saved > CHECKPOINT_FORMAT:
+        raise InputError(
+            f"holds a checkpoint of format {saved}, and this version of motewatch reads up to "
+            f"format {CHECKPOINT_FORMAT}; upgrade it",
+            path,
+        )
 
 
 def refuse_if_newer(revision: str, path: Path) -> None:

@@ -80,9 +80,7 @@ class AllInOne:
         serve = partial(roles.serve, [site], files, folder, listening, startup)
         children.append(Child("serve", READERS, serve, owns=listening.socket))
         worker = partial(roles.worker, site, self.site_file, self.seed)
-        next_worker = partial(roles.next_worker, site, self.site_file, self.seed)
-        first_worker = worker if self.redis_url else next_worker  # a killed `run` leaves leases
-        children.append(Child("worker", READERS, first_worker, restarted=next_worker))
+        children.append(Child("worker", READERS, worker))
         if self.sources:
             gateway = partial(roles.gateway, site, self.sources, folder)
             children.append(Child("gateway", SOURCES, gateway))

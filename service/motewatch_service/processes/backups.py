@@ -17,6 +17,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from motewatch.errors import InputError
+from motewatch_gateway.spool.segments import sync
 from motewatch_service.history.formats import check_format
 from motewatch_service.processes.data_folder import DataFolder
 
@@ -45,9 +46,9 @@ def back_up(folder: DataFolder, file: Path) -> None:
             draft.touch(0o600)
             with tarfile.open(draft, "w:gz", compresslevel=1) as archive:
                 _fill(archive, folder, Path(scratch))
-            _sync(draft)
+            sync(draft)
             draft.replace(file)
-        _sync(file.parent)
+        sync(file.parent)
     except OSError as error:
         raise InputError(f"cannot be made: {error.strerror}", file) from None
     except sqlite3.Error as error:
@@ -60,7 +61,7 @@ def _fill(archive: tarfile.TarFile, folder: DataFolder, scratch: Path) -> None:
     archive.addfile(_header(_MANIFEST, len(manifest)), io.BytesIO(manifest))
     # The spool comes first. Whatever leaves it meanwhile is in the history by then.
     copies: dict[Path, Path] = {}
-    for number, path in enumerate([folder.token_file, *(folder.path / "spool").rglob("*")]):
+    for number, path in enumerate([folder.token_file, *folder.spool.rglob("*")]):
         with suppress(FileNotFoundError, IsADirectoryError):
             copies[path] = shutil.copyfile(path, scratch / str(number))
     # History soon forgets a spool that has gone, and would then take its detections again.
@@ -94,10 +95,10 @@ def restore(file: Path, folder: DataFolder) -> None:
                 _unpack(archive, staged.path, file)
                 _ready_history(staged.history, file)
                 for path in *staged.path.rglob("*"), staged.path:
-                    _sync(path)
+                    sync(path)
                 for path in sorted(staged.path.iterdir(), key=staged.history.__eq__):
                     path.rename(folder.path / path.name)
-            _sync(folder.path)
+            sync(folder.path)
 
 
 def _require_empty(folder: DataFolder) -> None:
@@ -172,11 +173,3 @@ def _ready_history(history: Path, file: Path) -> None:
         raise InputError(f"its history {error.cause}", file) from None
     except sqlite3.Error as error:
         raise InputError(f"its history cannot be opened: {error}", file) from None
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Event
@@ -14,7 +13,6 @@ from motewatch_gateway.connection import connect
 from motewatch_gateway.gateway import run_gateway
 from motewatch_gateway.sources import Source
 from motewatch_gateway.sources.replay import Recording
-from motewatch_gateway.stream import LIVE, RunKeys
 from motewatch_service.api.startup import Startup
 from motewatch_service.processes.data_folder import DataFolder
 from motewatch_service.processes.embedded_redis import wait_for_redis
@@ -22,7 +20,7 @@ from motewatch_service.processes.lifetime import ServiceError
 from motewatch_service.processes.listening import Listening
 from motewatch_service.processes.logs import say
 from motewatch_service.replays.sender import ReplayAbandonedError, ReplayDeletedError, ReplaySender
-from motewatch_service.streams.replays import ReplayDetails, Replays
+from motewatch_service.streams.replays import ReplayDetails
 
 log = logging.getLogger(__name__)
 
@@ -43,13 +41,6 @@ class Roles:
         from motewatch_service.worker.role import run_worker
 
         run_worker(self._redis(stop), site, file, seed, stop)
-
-    def next_worker(self, site: Site, file: Path | None, seed: int, stop: Event) -> None:
-        """Be the worker after one that is known to be dead, without waiting out its leases."""
-        with suppress(RedisError), self._redis(stop) as redis:
-            for run in LIVE, *Replays(redis, site.name).running():
-                redis.delete(RunKeys(site.name, run).key("alive:worker"))
-        self.worker(site, file, seed, stop)
 
     def serve(
         self,

@@ -49,7 +49,6 @@ class Child(NamedTuple):
     temporary: bool = False
     alone: bool = False  # those after it are started once it has ended
     owns: Closable | None = None  # closed in every other child
-    restarted: Role | None = None  # what it does from its second start on, if not `role`
 
 
 @dataclass
@@ -104,7 +103,7 @@ class _Family:
     def start_due(self) -> None:
         for life in self._lives:
             if life.due is not None and life.due <= time.monotonic():
-                life.pid = self._fork(life.child, again=life.starts > 0)
+                life.pid = self._fork(life.child)
                 life.due, life.started, life.starts = None, time.monotonic(), life.starts + 1
             if life.child.alone and life.pid:
                 return
@@ -153,7 +152,7 @@ class _Family:
         life.due, life.short_lives = now + pause, life.short_lives + 1
         return True
 
-    def _fork(self, child: Child, again: bool) -> int:
+    def _fork(self, child: Child) -> int:
         with suppress(OSError):
             sys.stdout.flush()
         signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
@@ -161,13 +160,13 @@ class _Family:
             if pid := os.fork():
                 return pid
             try:
-                self._become(child, (again and child.restarted) or child.role)
+                self._become(child)
             finally:
                 os._exit(1)
         finally:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
-    def _become(self, child: Child, role: Role) -> None:
+    def _become(self, child: Child) -> None:
         os.setsid()
         for _, held in self._pipes[: child.stage + 1]:
             os.close(held)
@@ -176,7 +175,7 @@ class _Family:
                 other.owns.close()
         with suppress(OSError):
             Path("/proc/self/comm").write_text(f"mw-{child.name}")  # for ps and top
-        live_as(child.name, role, self._pipes[child.stage][0])
+        live_as(child.name, child.role, self._pipes[child.stage][0])
 
 
 def _reap(life: _Life, wait: bool = False) -> int | None:
