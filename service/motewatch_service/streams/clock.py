@@ -6,6 +6,7 @@ It depends on the stream alone, so the worker and the archiver work out the same
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from motewatch.traces import MAX_TIME_SECONDS
 from motewatch_gateway.stream import Batch, Origin
 
 # Clocks that differ by less are in step. It is also how long a stray one is watched.
@@ -108,4 +109,5 @@ def _with_past_link(batch: Batch) -> Batch:
     link, clock = batch.link, batch.clock
     if link is None or clock is None or link.since <= clock:
         return batch
-    return batch._replace(link=link._replace(since=min(0, clock) if link.state == "up" else clock))
+    since = -MAX_TIME_SECONDS if link.state == "up" else clock
+    return batch._replace(link=link._replace(since=since))
