@@ -62,7 +62,13 @@ def _printable(text: str) -> str:
 Time = Annotated[
     float,
     BeforeValidator(_seconds),
-    WithJsonSchema({"type": ["number", "string"], "description": "Seconds, or ISO 8601."}),
+    WithJsonSchema(
+        {
+            "type": ["number", "string"],
+            "description": "Seconds, or ISO 8601.",
+            "examples": [60.5, "2026-01-31T08:00:00Z"],
+        }
+    ),
 ]
 Text = Annotated[
     str, Field(min_length=1, max_length=MAX_TEXT_CHARACTERS), AfterValidator(_printable)
