@@ -65,6 +65,9 @@ def test_the_scenes_options_reach_the_files(run, tmp_path):
         (["run", FIELD_SITE, "--source", "ttyUSB0"], "must look like serial@"),
         (["run", POINTS_SITE, "--replay", FIELD_TRACE], "trace.csv: holds sensor bits"),
         (["gateway", FIELD_SITE], "give --source"),
+        (["run", FIELD_SITE, "--source", "simulation", "--record", "a"], "takes no other source"),
+        (["backup", "backup.tar.gz"], "is not the data folder"),
+        (["restore", "absent.tar.gz"], "absent.tar.gz: cannot be read"),
         (["worker", FIELD_SITE], "give --redis URL or --data DIR"),
         (["serve", FIELD_SITE], "needs --redis"),
         (["serve", FIELD_SITE, FIELD_SITE], "also called 'field'"),
@@ -105,4 +108,5 @@ def test_what_a_gateway_process_imports_is_light():
     )
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert "serial" in loaded
+    assert "prometheus_client" not in loaded
     assert not loaded & {"numba", "numpy", "fastapi", "starlette", "uvicorn", "sqlalchemy"}
