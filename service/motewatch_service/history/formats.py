@@ -13,7 +13,7 @@ def check_format(path: Path) -> None:
     """Raise `InputError` for a newer history. Any other trouble shows when it is opened."""
     # An ordinary connection, even one that only reads, makes or changes the files beside it.
     if not Path(f"{path}-wal").exists():
-        way = "immutable=1"
+        way = "mode=ro&immutable=1"
     else:
         way = "mode=ro&readonly_shm=1" if Path(f"{path}-shm").exists() else "mode=ro"
     try:
