@@ -10,7 +10,7 @@ NPM := PATH="$$(cd $(BIN) && pwd):$$PATH" npm --prefix ui --silent
 PACKAGING := pyproject.toml constraints.txt hatch_build.py
 UI_SOURCES := $(shell find ui \( -name node_modules -o -name generated \) -prune -o -type f -print)
 
-.PHONY: demo test lint bench map format constraints
+.PHONY: demo test lint bench soak map format constraints
 .NOTPARALLEL:
 
 demo: $(VENV)/.installed
@@ -31,6 +31,9 @@ lint: ui/node_modules/.installed
 
 bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks $(ARGS)
+
+soak: $(VENV)/.installed-dev
+	PYTHONPATH=tests $(BIN)/python -u -m soak $(ARGS)
 
 map: ui/node_modules/.installed
 	$(NPM) run build
