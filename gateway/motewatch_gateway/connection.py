@@ -18,6 +18,7 @@ STREAM_START = "0-0"
 _TIMEOUT_SECONDS = 10.0
 _BLOCK_MILLISECONDS = 250  # also how long a reader may take to notice that it should stop
 _RETRY_SECONDS = 0.25
+_MAX_CONNECTIONS = 10_000  # each run holds some, and past its default of 100 redis-py raises
 
 
 class Entry(NamedTuple):
@@ -36,6 +37,7 @@ def connect(url: str) -> Redis:
             protocol=2,
             socket_timeout=_TIMEOUT_SECONDS,
             socket_connect_timeout=2.0,
+            max_connections=_MAX_CONNECTIONS,
             retry=Retry(NoBackoff(), 0),
         )
         client.connection_pool.make_connection()  # refuses unknown options in the address

@@ -145,16 +145,17 @@ class Outbox:
 
     def _append(self, items: list[_Item], size: int) -> str | None:
         records = []
-        for number, item in enumerate(items, self._spool.last + 1):
-            self._note_loss(item.batch.source, item.lost_before)
-            batch = self._with_figures(item.batch, size)
-            records.append(
-                Record(number, item.time, encode_batch(batch), note_of(batch), item.request)
-            )
         try:
+            for number, item in enumerate(items, self._spool.last + 1):
+                self._note_loss(item.batch.source, item.lost_before)
+                batch = self._with_figures(item.batch, size)
+                data = encode_batch(batch)
+                records.append(Record(number, item.time, data, note_of(batch), item.request))
             self._spool.append(records, min(_MAX_SEGMENT_BYTES, self._limit // _MIN_SEGMENTS))
         except OSError as error:
             return f"its spool cannot be written: {error.strerror}"
+        except ValueError as error:  # text that is no valid Unicode
+            return f"a batch cannot be encoded: {error}"
         self._forwarder.wake()
         return None
 

@@ -93,7 +93,10 @@ class SpoolWriter:
         self.released, self.full = 0, False
 
     def look(self) -> None:
+        known = self.sent
         self._call([], checked=False)
+        if self.sent != known:
+            self._forget_notes()
 
     def send(self, records: Sequence[Record]) -> bool:
         """Append the records that follow `sent`, or return false. Raises `RedisError`."""
@@ -114,8 +117,7 @@ class SpoolWriter:
                 self._read_notes(since)
         finally:
             if not done:
-                # Redis may have lost what was read from it, and copies have used up their notes.
-                self._overlap, self._read = Overlap(), 0
+                self._forget_notes()
         if done:
             self._left_out = left_out
             self._read = total if noted else self._read
@@ -137,6 +139,10 @@ class SpoolWriter:
         word, self.sent, self.released, total, room = reply
         self.full = room <= 0
         return word, total
+
+    def _forget_notes(self) -> None:
+        """Redis may have lost what was read from it, and copies have used up their notes."""
+        self._overlap, self._read = Overlap(), 0
 
     def _read_notes(self, since: float) -> None:
         while True:

@@ -67,7 +67,8 @@ class Forwarder:
         self._refused: set[Path] = set()
         self._turns = Turns(redis, keys, own.id)
         self._news, self._closed = threading.Event(), threading.Event()
-        self._patience = Patience("send detections to Redis", self._closed, (RedisError, OSError))
+        # Whatever the error, the thread must live on, or the spool would fill up in silence.
+        self._patience = Patience("send detections to Redis", self._closed, (Exception,))
         self._chores_at, self._was_full = -math.inf, False
         self.trouble: str | None = None
         self._adopt()

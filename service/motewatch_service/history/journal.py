@@ -1,5 +1,6 @@
 """What history keeps of the streams themselves, so that Redis can be filled again."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 from sqlalchemy import Connection, func, select
@@ -17,6 +18,7 @@ MAX_SPOOLS = 10_000  # each start of a gateway or of `serve` makes one
 MAX_MALFORMED, MAX_MALFORMED_BYTES = 100, 2**16
 
 _FIELDS = ("format", "data", "count", "origin", "prompt")
+_TOTAL = re.compile(rb"[1-9][0-9]{0,14}")
 
 
 def spool_marks(entries: Iterable[Entry]) -> dict[str, int]:
@@ -34,7 +36,7 @@ def add_entries(connection: Connection, run: int, entries: Sequence[Entry]) -> N
     heard = [
         (run, int(entry.fields[b"heard"]), origin_of(entry).spool, entry.fields[b"note"])
         for entry in entries
-        if entry.fields.get(b"note") and entry.fields.get(b"heard", b"")[:15].isdigit()
+        if entry.fields.get(b"note") and _TOTAL.fullmatch(entry.fields.get(b"heard", b""))
     ]
     if heard:
         outdated = (
