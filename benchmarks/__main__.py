@@ -25,6 +25,7 @@ from benchmarks.graph.experiments import run_graph_experiments
 from benchmarks.graph.speed import measure_graph_speed
 from benchmarks.history import measure_history
 from benchmarks.memory import measure_memory
+from benchmarks.operation import measure_rate, measure_restart, measure_week
 from benchmarks.peers.comparison import compare_with_peers
 from benchmarks.recordings import FIRST_SEED, Recording, read_folder, simulated, stand_in
 from benchmarks.report import hardware
@@ -50,6 +51,9 @@ PARTS = (
     "feed",
     "history",
     "browser",
+    "rate",
+    "restart",
+    "week",
     "memory",
     "start",
 )
@@ -59,6 +63,9 @@ _SELF_CONTAINED = {
     "files": measure_files,
     "history": measure_history,
     "browser": measure_browser,
+    "rate": measure_rate,
+    "restart": measure_restart,
+    "week": measure_week,
 }
 _STAND_INS = {
     "points": "points-clutter",

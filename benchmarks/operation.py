@@ -37,11 +37,6 @@ _WEEK_PERIOD = 10.0
 _PATIENCE_SECONDS = 120
 
 
-def measure_operation(quick: bool) -> None:
-    for measure in measure_rate, measure_restart, measure_week:
-        measure(quick)
-
-
 def measure_rate(quick: bool) -> None:
     """Try rates from the highest down, until one is held."""
     seconds, case = 15 if quick else 300, CASES["field-large"]

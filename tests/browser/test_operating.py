@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 from support.service import serving
+from support.waiting import wait_for
 
 GRID = {f"s{n}": (n % 9 * 2.5, n // 9 * 2.5) for n in range(45)}
 MARKUP = "<img src=x>"
@@ -105,9 +106,13 @@ def test_a_tripwire_and_a_set_of_sensors_are_made(tab, page, service):
     tab.says("select[aria-label=Direction]", "Forward ↓")
     tab.press("Save the zone")
     tab.says("#zone-list", "wire")
-    x, y = tab.painted("zones").T
-    arrow = y[(abs(x - 2.5) < 0.3)] - 1
-    assert arrow.min() < -1.5 * arrow.max() < 0
+
+    def arrow_points_down():
+        x, y = tab.painted("zones").T
+        arrow = y[(abs(x - 2.5) < 0.3)] - 1
+        return len(arrow) and arrow.min() < -1.5 * arrow.max() < 0
+
+    wait_for(arrow_points_down, "the tripwire's arrow")
 
     tab.press("Set of sensors")
     page.mouse.click(*tab.pixel_at(2.55, 2.5))

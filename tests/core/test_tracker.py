@@ -16,9 +16,9 @@ from core.following import (
     follow,
     sensed,
 )
-from motewatch import Detection, InputError, OutageMark, Site, create_tracker, track
+from motewatch import Detection, InputError, OutageMark, Sensor, Site, create_tracker, track
 from motewatch.simulate import Scenario, simulate
-from motewatch.site.model import Mcmcda, Reports
+from motewatch.site.model import Edge, Graph, Mcmcda, Reports
 from motewatch.traces import deliveries
 from motewatch.tracking import intake
 
@@ -141,3 +141,11 @@ def test_the_strict_follower_can_fail():
     repeated = updates[40]._replace(time=updates[40].time + 0.5)
     with pytest.raises(AssertionError):
         Follower([*updates[:41], repeated, *updates[41:]])
+
+
+@pytest.mark.parametrize("tracker", ["mcmcda", "occam", "particle"])
+def test_a_site_with_edges_can_use_a_tracker_that_ignores_them(tracker):
+    sensors = [Sensor(id=id, x=x, y=0, radius=2) for x, id in enumerate(("hall", "stairs"))]
+    graph = Graph(edges=[Edge("hall", "stairs")])
+    site = Site(name="home", tracker=tracker, sensors=sensors, graph=graph)
+    assert [update.time for update in create_tracker(site).advance(1)] == [0]

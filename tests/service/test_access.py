@@ -114,7 +114,7 @@ def routes(tmp_path_factory):
     folder = tmp_path_factory.mktemp("routes")
     site, redis = load_site(write_small_site(folder)), connect_redis(f"unix://{folder}/unused")
     with closing(Database(folder / "history.sqlite")) as database:
-        services = [SiteService(redis, database, site, Startup(), Files({}, folder))]
+        services = [SiteService(redis, database, site, Startup(), Files({}, folder, folder))]
         app = create_app(services, Outputs(database, [site]), None)
     found = set()
     for route in iter_route_contexts(app.routes):

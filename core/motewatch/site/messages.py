@@ -36,7 +36,7 @@ def _conditions(given: Any, prefix: str = "") -> dict[str, tuple[int | str, ...]
     """TOML reads `{ ctp.collection = 1 }` as a table in a table."""
     if not isinstance(given, dict):
         raise ValueError("must look like { kind = 1 }")
-    found = {}
+    found: dict[str, tuple[int | str, ...]] = {}
     for name, wanted in given.items():
         if isinstance(wanted, dict):
             found |= _conditions(wanted, f"{prefix}{name}.")

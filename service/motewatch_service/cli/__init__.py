@@ -24,18 +24,18 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-_PANELS: dict[str, list[Callable[..., None]]] = {
-    "Run the service": [serving.demo, starting.init, serving.run, serving.replay, listening.listen],
-    "Run one role": [serving.gateway, serving.worker, serving.serve],
-    "Keep the data": [backups.backup, backups.restore],
-    "Work on files": [
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Run the service": (serving.demo, starting.init, serving.run, serving.replay, listening.listen),
+    "Run one role": (serving.gateway, serving.worker, serving.serve),
+    "Keep the data": (backups.backup, backups.restore),
+    "Work on files": (
         checking.check,
         offline.track,
         offline.learn,
         simulating.simulate,
         offline.score,
         offline.decode,
-    ],
+    ),
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:

@@ -26,15 +26,22 @@ export function sensor(fields: Partial<M.SensorDescription>): M.SensorDescriptio
 export function source(fields: Partial<M.Source> = {}): M.Source {
   const counts = { frames: 9, bad_frames: 0, ignored_frames: 0, detections: 4, dropped: 0 };
   const link = { name: "base", state: "up", since: 900, cause: "", last_frame: 999 } as const;
-  return { ...counts, ...link, heartbeats: 5, duplicates: 0, hint: "", ...fields };
+  return { ...counts, ...link, heartbeats: 5, duplicates: 0, hint: "", spool_bytes: 0, ...fields };
 }
 
 export function status(fields: Partial<M.RunStatus> = {}): M.FeedStatus {
   const counts = { late: 0, too_late: 0, unknown: 0, dropped: 0, impossible: 0 };
   const run = { site: SITE.name, run: "live", state: "running", time: 0, now: 1000 } as const;
-  const work = { tracking: true,
-    paused: false, degraded: false, counts, advice: [], sources: [source()] };
-  return { type: "status", status: { ...run, ...work, ...fields } };
+  const work = {
+    tracking: true,
+    paused: false,
+    degraded: false,
+    counts,
+    advice: [],
+    sources: [source()],
+  };
+  const load = { malformed: 0, stream_lag: 0, scan_seconds: 0 };
+  return { type: "status", status: { ...run, ...work, ...load, ...fields } };
 }
 
 export function point(time: number, x = time, y = 0): M.Point {

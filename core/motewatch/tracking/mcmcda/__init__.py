@@ -13,7 +13,8 @@ new_tracker = McmcdaTracker
 def load_kernels(site: Site) -> None:
     """Compile or load every kernel that the site needs, by tracking on a miniature of it."""
     sensors = tuple(Sensor(id=str(i), x=i % 2, y=i // 2, radius=2) for i in range(4))
-    tracker = McmcdaTracker(site.model_copy(update={"sensors": () if site.reports else sensors}))
+    miniature = {"sensors": () if site.reports else sensors, "graph": None}
+    tracker = McmcdaTracker(site.model_copy(update=miniature))
     for heard in (sensors[:3], sensors[3:]):  # the second batch is late, and revises its scan
         tracker.feed(Detection(0.0, s.id, x=s.x, y=s.y) for s in heard)
         tracker.advance(site.period)

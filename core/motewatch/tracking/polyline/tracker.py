@@ -62,7 +62,7 @@ class PolylineTracker(ScanningTracker):
 def rehearse(new_tracker: Callable[[Site], PolylineTracker], site: Site) -> None:
     """Compile or load every kernel that the site needs, by tracking on a miniature of it."""
     sensors = tuple(Sensor(id=str(i), x=i, y=0, radius=2, reporting="level") for i in range(4))
-    tracker = new_tracker(site.model_copy(update={"sensors": sensors}))
+    tracker = new_tracker(site.model_copy(update={"sensors": sensors, "graph": None}))
     tracker.feed(Detection(index * site.period, sensor.id) for index, sensor in enumerate(sensors))
     tracker.advance(20 * site.period)
     tracker.finish()

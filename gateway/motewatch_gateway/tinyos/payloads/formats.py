@@ -1,6 +1,6 @@
 """Find the table that a packet belongs to, and the places of its chosen fields."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 
 from motewatch.site.message_presets import MULTIHOPS
@@ -68,7 +68,8 @@ class Formats:
             for shape in table.shapes:
                 for kind in shape.types:
                     self.by_type.setdefault(kind, []).append((index, shape))
-        self._fitting = lru_cache(_MAX_CACHED_LENGTHS)(lambda *key: list(self._compile(*key)))
+        cached = lru_cache(_MAX_CACHED_LENGTHS)
+        self._fitting: Callable[..., list[Format]] = cached(lambda *key: list(self._compile(*key)))
 
     def find(self, kind: int, payload: bytes, source: int | None, layout: str) -> Format | None:
         if kind in self.by_type:
