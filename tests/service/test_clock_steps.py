@@ -12,7 +12,7 @@ STEPS = [10, -10, 3 * YEAR, -3 * YEAR]
 
 def report(clock: SiteClock, source: str, time: float, prompt: bool = True):
     batch = Batch(source, [Detection(time, "1")], time, Link("up", START))
-    return clock.place(batch, Origin(source, 1, prompt))
+    return clock.place(batch, Origin(source, 1, prompt), period=1)
 
 
 @pytest.mark.parametrize("sources", ["a", "ab"])
@@ -56,8 +56,10 @@ def test_a_backlog_is_no_step():
     report(clock, "cut off", START)
     for second in range(600):
         report(clock, "steady", START + second)
+    delivered = START + 598
     for second in range(1, 600):
         # The first was on its way when the line was cut.
         placed = report(clock, "cut off", START + second, prompt=second == 1)
-        assert (placed.delivered, placed.went_back) == (START + 599, False)
+        assert not placed.went_back
+        assert delivered < (delivered := placed.delivered) == pytest.approx(START + 598.5, abs=1e-3)
         assert placed.batch.rows[0].time == START + second

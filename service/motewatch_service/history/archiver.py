@@ -219,7 +219,8 @@ class Archiver:
             else:
                 taken.batches.append(batch)
                 if self._run == LIVE:
-                    taken.delivered.append(progress.clock.place(batch, origin).delivered)
+                    placed = progress.clock.place(batch, origin, self._site.period)
+                    taken.delivered.append(placed.delivered)
                 if (request := entry.fields.get(b"request")) and batch.clock is not None:
                     taken.posts.append((request, batch.clock))
             progress.detections_position = entry.id

@@ -51,7 +51,7 @@ detections = Table(
     Column("strength", Double),
     Column("x", Double),
     Column("y", Double),
-    Column("delivered", Double),  # the time that the live tracker had reached when it got the row
+    Column("delivered", Double),  # when the live tracker got the row, by its own time
     Index("detections_by_time", "run", "time"),
 )
 

@@ -3,10 +3,11 @@
 It depends on the stream alone, so the worker and the archiver work out the same.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from motewatch.traces import MAX_TIME_SECONDS
+from motewatch.traces import MAX_TIME_SECONDS, scan_end, scan_of
 from motewatch_gateway.stream import Batch, Origin
 
 # Clocks that differ by less are in step. It is also how long a stray one is watched.
@@ -14,7 +15,7 @@ STEP_SECONDS = 3.0
 
 
 class Placed(NamedTuple):
-    """A batch as the tracker is to get it, and the time that the tracker has reached by then."""
+    """A batch as the tracker is to get it, and when: see `SiteClock.delivered`."""
 
     batch: Batch
     delivered: float | None
@@ -35,28 +36,40 @@ class SiteClock:
     """
 
     time: float | None = None
+    # The start of the scan that was open when the tracker got the latest entry, plus the least
+    # step for each earlier entry in that scan. So it also puts detections and marks in order.
+    delivered: float | None = None
     witnessed: float = 0.0  # seconds by which sources without a backlog have moved the time on
     reports: dict[str, tuple[str, float]] = field(default_factory=dict)  # latest spool and clock
     in_step: dict[str, float] = field(default_factory=dict)
     strays: dict[str, _Stray] = field(default_factory=dict)
     offsets: dict[str, float] = field(default_factory=dict)
 
-    def place(self, batch: Batch, origin: Origin) -> Placed:
+    def place(self, batch: Batch, origin: Origin, period: float) -> Placed:
         before, source = self.time, batch.source
+        if before is not None:
+            self._count_entry(scan_of(before, period), period)
         if batch.clock is not None:
             if batch.link is None or before is None:
                 self.time = batch.clock if before is None else max(before, batch.clock)
             if batch.link is not None:
                 if not self._judge(source, batch.clock, origin):
                     # Its rows wait in the tracker, in case this turns out to be the time.
-                    return Placed(batch._replace(clock=None, link=None), before)
+                    return Placed(batch._replace(clock=None, link=None), self.delivered)
                 if batch.last:
                     self.in_step.pop(source, None)
         if offset := self.offsets.get(source):
             batch = _shifted(batch, offset, self.time or 0.0)
         if before is not None and self.time is not None and self.time < before:
-            return Placed(_with_past_link(batch), self.time, went_back=True)
-        return Placed(_with_past_link(batch), before)
+            self.delivered = None  # as for the first entry of all
+            return Placed(_with_past_link(batch), None, went_back=True)
+        return Placed(_with_past_link(batch), self.delivered)
+
+    def _count_entry(self, scan: int, period: float) -> None:
+        if self.delivered is None or scan_of(self.delivered, period) != scan:
+            self.delivered = scan_end(scan - 1, period)
+        elif scan_of(following := math.nextafter(self.delivered, math.inf), period) == scan:
+            self.delivered = following
 
     def _judge(self, source: str, clock: float, origin: Origin) -> bool:
         """Return whether the clock can be used."""

@@ -38,7 +38,7 @@ class Result(NamedTuple):
     """All that followed from one entry of the detections stream, at `position`.
 
     `generation` goes up whenever a run's tracker has to start afresh. What earlier generations
-    left open is over at `clock`. The tracker had reached `delivered` when it got the entry.
+    left open is over at `clock`. `delivered` is when the tracker got the entry, by its own time.
     `checkpoint` names the one that was saved with this result.
     """
 

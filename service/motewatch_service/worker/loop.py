@@ -151,6 +151,7 @@ class RunWorker:
         try:
             return self._track(batch, entry)
         except ClockWentBackError:
+            self._ledger.renew_work()  # raises if it is Redis that has gone back
             log.warning("run %s: the clock has gone back, so tracking starts afresh", self._run)
             self._start_afresh(entry.id)
             return self._step(entry)

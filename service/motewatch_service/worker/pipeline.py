@@ -68,7 +68,8 @@ class Pipeline:
     def step(self, batch: Batch, position: str, origin: Origin = NO_ORIGIN) -> Result:
         delivered = None
         if not self._finite:
-            batch, delivered, went_back = self._memory.site_clock.place(batch, origin)
+            site_clock = self._memory.site_clock
+            batch, delivered, went_back = site_clock.place(batch, origin, self._site.period)
             if went_back:
                 raise ClockWentBackError
         marks, outages = self._coverage.step(batch)
