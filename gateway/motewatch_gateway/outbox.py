@@ -15,7 +15,7 @@ from redis import Redis
 from motewatch.errors import InputError
 from motewatch_gateway.overlap import note_of
 from motewatch_gateway.spool.folders import Spool, make_private
-from motewatch_gateway.spool.forwarding import Forwarder
+from motewatch_gateway.spool.forwarding import RELOG_SECONDS, Forwarder
 from motewatch_gateway.spool.segments import Record
 from motewatch_gateway.stream import Batch, RunKeys, encode_batch
 
@@ -25,7 +25,6 @@ MAX_WAITING_ROWS = 500_000  # in memory, for a disk that has stalled
 _BATCH_COST_IN_ROWS = 4
 _MAX_SEGMENT_BYTES, _MIN_SEGMENTS = 4 * 2**20, 16
 _RESUME_AT = 0.9  # of a spool that was full, so that it makes one outage and not thousands
-_RELOG_SECONDS = 60.0
 _STALLED = "the disk under its spool does not keep up"
 
 
@@ -166,7 +165,7 @@ class Outbox:
 
     def _complain(self, source: str, cause: str) -> None:
         trouble = f"{source} cannot keep new detections: {cause}"
-        if self._logged_at is None or time.monotonic() - self._logged_at > _RELOG_SECONDS:
+        if self._logged_at is None or time.monotonic() - self._logged_at > RELOG_SECONDS:
             self._logged_at = time.monotonic()
             log.error("%s (%s)", trouble, self._spool.folder.parent)
         self._forwarder.trouble = trouble

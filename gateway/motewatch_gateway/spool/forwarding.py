@@ -20,6 +20,7 @@ from motewatch_gateway.writer import SpoolWriter
 
 log = logging.getLogger(__name__)
 
+RELOG_SECONDS = 60.0
 _BYTES_PER_CALL, _RECORDS_PER_CALL = 2**19, 500
 _IDLE_SECONDS, _TURN_SECONDS, _CHORES_SECONDS = 0.25, 0.01, 1.0
 _TROUBLE_SECONDS = 3
@@ -69,7 +70,8 @@ class Forwarder:
         self._news, self._closed = threading.Event(), threading.Event()
         # Whatever the error, the thread must live on, or the spool would fill up in silence.
         self._patience = Patience("send detections to Redis", self._closed, (Exception,))
-        self._chores_at, self._was_full = -math.inf, False
+        self._chores_at = self._said_at = -math.inf
+        self._was_full = False
         self.trouble: str | None = None
         self._adopt()
         self._thread = threading.Thread(target=self._run, name="forwarder", daemon=True)
@@ -126,10 +128,9 @@ class Forwarder:
         for leg in self._legs():
             if records := leg.unsent():
                 horizon = self._turns.horizon(records[0].time)
-                if leg.writer.full and not self._was_full:
-                    log.warning("the worker or `serve` is behind; detections wait in the spool")
                 self._was_full = leg.writer.full
                 if leg.writer.full:
+                    self._say_full()
                     return _IDLE_SECONDS
                 count = next((n for n, r in enumerate(records) if r.time > horizon), len(records))
                 if not count:
@@ -143,6 +144,11 @@ class Forwarder:
                 self._adopted = [other for other in self._adopted if other is not leg]
         self._turns.horizon(None)
         return _IDLE_SECONDS
+
+    def _say_full(self) -> None:
+        if time.monotonic() - self._said_at > RELOG_SECONDS:
+            self._said_at = time.monotonic()
+            log.warning("the worker or `serve` is behind; detections wait in the spool")
 
     def _remove_if_released(self, leg: _Leg) -> bool:
         if leg.writer.released < leg.spool.last:
