@@ -10,16 +10,30 @@ NPM := PATH="$$(cd $(BIN) && pwd):$$PATH" npm --prefix ui --silent
 PACKAGING := pyproject.toml constraints.txt hatch_build.py
 UI_SOURCES := $(shell find ui \( -name node_modules -o -name generated \) -prune -o -type f -print)
 
-.PHONY: demo test lint bench soak map format constraints
+PYTEST := $(BIN)/python -m pytest --numprocesses 3 --dist loadfile
+# These mostly wait for real processes, or compile every kernel again.
+LONG_TESTS := tests/browser \
+	$(patsubst %,tests/service/test_%.py,backups deploying limits restarting site_changes stopping)
+LONG_CHECKS := tests/core/check_bounds.py tests/packaging/check_installed.py
+
+.PHONY: demo test test-long lint bench soak map kernels format constraints
 .NOTPARALLEL:
 
 demo: $(VENV)/.installed
 	@exec $(BIN)/motewatch demo $(ARGS)
 
-test: lint map
+test: lint map kernels
 	$(NPM) test
 	@sh scripts/install-test-programs $(BIN)/python
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(PYTEST) $(addprefix --ignore=,$(LONG_TESTS)) $(ARGS)
+
+test-long: map kernels
+	@sh scripts/install-test-programs $(BIN)/python
+	$(PYTEST) --no-loadscope-reorder $(LONG_CHECKS) $(LONG_TESTS) $(ARGS)
+
+# Otherwise each test process would compile them at the same time.
+kernels: $(VENV)/.installed-dev
+	@printf '%s\n' 'field corridor' 'occam particle graph' | xargs -P 2 -L 1 $(BIN)/python scripts/compile_kernels.py
 
 lint: ui/node_modules/.installed
 	$(BIN)/ruff format --check .

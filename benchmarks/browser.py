@@ -147,7 +147,9 @@ def _heap_megabytes(browser: "Browser", stops: list[int]) -> list[float]:
 
 @contextmanager
 def _showing(browser: "Browser", walkers: _Walkers, query: str) -> Iterator["Page"]:
-    server = uvicorn.Server(uvicorn.Config(_service(walkers), log_level="error"))
+    # A ping would wait behind the flood of scans, and time out.
+    config = uvicorn.Config(_service(walkers), log_level="error", ws_ping_interval=None)
+    server = uvicorn.Server(config)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         thread = threading.Thread(target=server.run, args=([listener],))
         thread.start()

@@ -12,7 +12,7 @@ from motewatch_gateway.mqtt.client import broker_at, split_password
 from motewatch_gateway.mqtt.messages import MAX_PAYLOAD_BYTES, Message
 from motewatch_gateway.mqtt.receiver import Receiver
 from motewatch_gateway.mqtt.states import MAX_STRANGERS
-from motewatch_gateway.stream import payloads_of
+from motewatch_gateway.stream import decode_batch, encode_batch
 
 
 class House:
@@ -315,7 +315,7 @@ def test_whatever_is_said_rows_alternate_and_none_falls_in_an_outage(steps):
     assert words[-1:] != ["on"]
     times = [row.time for row in house.rows]
     assert times == sorted(set(times))
-    assert len(payloads_of(house.batches)) == len(house.batches)
+    assert all(decode_batch(encode_batch(batch)) for batch in house.batches)
 
 
 @pytest.mark.parametrize(
