@@ -22,7 +22,7 @@ from motewatch.tracking.intake import EVENT
 from motewatch.tracking.updates import TrackState
 from motewatch_gateway.connection import position_order
 from motewatch_gateway.outbox import Outbox
-from motewatch_gateway.stream import LIVE, Batch, Link, RunKeys
+from motewatch_gateway.stream import LIVE, MAX_STREAM_BYTES, Batch, Link, RunKeys
 from motewatch_gateway.writer import StreamWriter
 from motewatch_service.api.feed import Feed
 from motewatch_service.examples import example_folder
@@ -270,6 +270,22 @@ def test_a_fresh_start_ends_open_tracks_and_takes_new_ids(rig_for, upset):
     assert still_open
     assert all(name.startswith("2-") for name in still_open)
     assert rig.detection_count() == sum(len(batch.rows) for batch in BATCHES[:35])
+
+
+def test_a_worker_waits_while_its_results_pile_up_in_redis(rig_for):
+    rig = rig_for(LIVE)
+    with rig.archiver(), rig.worker():
+        rig.track(BATCHES[:2])
+    rig.redis.xadd(rig.ledger.updates, {"data": bytes(MAX_STREAM_BYTES)})
+    with rig.worker():
+        third = rig.send(BATCHES[2:3])
+        wait_for(lambda: rig.ledger.progress().tracked == third, "the worker")
+        rig.send(BATCHES[3:5])
+        rig.redis.delete(rig.keys.key("alive:worker"))
+        wait_for(rig.ledger.has_worker, "the worker's next round")
+        assert rig.ledger.progress().tracked == third
+        with rig.archiver():
+            rig.wait_for_scan(BATCHES[4])
 
 
 def test_a_malformed_entry_costs_only_itself(rig_for):

@@ -58,12 +58,12 @@ def soak(plan: Callable[[Faults], None], options: argparse.Namespace, sabotage: 
         if kept:
             shutil.copy(rig.history, folder)
     restored = rig.serve.log.read_text().count("restoring it from history")
-    named = sum(bool(re.search("space|full|large|I/O", problem)) for problem in rig.seen)
     print(f"{faults.done.total()} faults in {time.monotonic() - began:.0f} s: {dict(faults.done)}")
     print("  disks:", "tmpfs" if rig.disks["serve"].mounted else "a limit on the size of files")
-    figures = {"restorations of Redis": restored, "ways in which /healthz named a full disk": named}
-    for name, figure in (checker.figures | figures).items():
+    for name, figure in (checker.figures | {"restorations of Redis": restored}).items():
         print(f"  {name}: {figure:,}")
+    for said in sorted(filter(re.compile("space|full|large|I/O").search, rig.seen)):
+        print(f"  /healthz said: {said[:160]}")
     for problem in problems:
         print(f"  PROBLEM {problem}")
     if kept:
