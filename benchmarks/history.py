@@ -126,11 +126,12 @@ def _client(folder: Path, points: int) -> Iterator[_Client]:
     )
     with closing(Database(folder / f"{points}.sqlite")) as database:
         _fill(database, seconds)
-        with (
-            served_history(database, _SITE, folder) as plain,
-            served_history(database, as_polylines, folder) as joined,
-        ):
-            yield _Client({"": plain, "joined": joined}, seconds)
+        with served_history(database, _SITE, folder) as plain:
+            # Forget the site's tracker, or the history would refuse another.
+            with database.writing() as connection:
+                connection.execute(tables.runs.update().values(details=None))
+            with served_history(database, as_polylines, folder) as joined:
+                yield _Client({"": plain, "joined": joined}, seconds)
 
 
 def _milliseconds(clients: list[_Client], route: str, repeats: int) -> np.ndarray:

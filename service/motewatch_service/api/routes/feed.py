@@ -1,7 +1,9 @@
 """The websocket that carries a run's feed."""
 
 import asyncio
-from contextlib import suppress
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
@@ -13,7 +15,7 @@ from motewatch_service.api.requests import SiteInPath, refusal, run_of
 from motewatch_service.api.sites import SiteService
 
 MAX_CLIENTS = 1000
-_STATUS_SECONDS = 1.0
+_STATUS_SECONDS, _FRESH_STATUS_SECONDS = 1.0, 0.05
 _DELETED_CODE = 4404  # codes from 4000 are an application's own
 
 router = APIRouter()
@@ -42,23 +44,63 @@ async def feed_socket(
         state.feed_clients -= 1
 
 
+class _Audience:
+    """What a feed's clients share, so that it is done once for all of them."""
+
+    def __init__(self, service: SiteService, feed: Feed) -> None:
+        self.status = partial(service.status, feed)
+        self.clients: set[asyncio.Event] = set()
+        self.wake = partial(asyncio.get_running_loop().call_soon_threadsafe, self._tell_all)
+        self._status_text, self._status_time = "", -math.inf
+
+    def status_text(self, now: float) -> str:
+        if now - self._status_time > _FRESH_STATUS_SECONDS:
+            self._status_text = FeedStatus(status=self.status()).model_dump_json()
+            self._status_time = now
+        return self._status_text
+
+    def _tell_all(self) -> None:
+        for news in self.clients:
+            news.set()
+
+
+_audiences: dict[Feed, tuple[_Audience, ExitStack]] = {}
+
+
+@contextmanager
+def _joining(service: SiteService, feed: Feed, news: asyncio.Event) -> Iterator[_Audience]:
+    if feed not in _audiences:
+        audience, leaving = _audiences[feed] = _Audience(service, feed), ExitStack()
+        leaving.enter_context(feed.waking(audience.wake))
+    audience, leaving = _audiences[feed]
+    audience.clients.add(news)
+    try:
+        yield audience
+    finally:
+        audience.clients.remove(news)
+        if not audience.clients:
+            del _audiences[feed]
+            leaving.close()
+
+
 async def _send_all(socket: WebSocket, service: SiteService, feed: Feed, place: int | None) -> None:
     loop, news = asyncio.get_running_loop(), asyncio.Event()
-    status = partial(service.status, feed)
     status_due = loop.time() + (_STATUS_SECONDS if place is None else 0)
-    with feed.waking(partial(loop.call_soon_threadsafe, news.set)):
+    with _joining(service, feed, news) as audience:
         while not feed.deleted:
             news.clear()
-            if found := feed.after(place, status):
+            if found := feed.after(place, audience.status):
                 text, place = found
                 # This waits while the client's connection is full, and so does only this client.
                 await socket.send_text(text)
                 await asyncio.sleep(0)
             if loop.time() >= status_due:
-                await socket.send_text(FeedStatus(status=status()).model_dump_json())
+                await socket.send_text(audience.status_text(loop.time()))
                 status_due = loop.time() + _STATUS_SECONDS
             if not found:
-                with suppress(TimeoutError):
-                    async with asyncio.timeout_at(status_due):
-                        await news.wait()
+                timer = loop.call_at(status_due, news.set)
+                try:
+                    await news.wait()
+                finally:
+                    timer.cancel()
     await socket.close(_DELETED_CODE, "the run was deleted")
