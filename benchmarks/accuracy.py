@@ -13,7 +13,7 @@ from benchmarks.driving import run_tracker
 from motewatch import Site
 from motewatch.scoring import Score, score_paths
 from motewatch.scoring.sampling import ScanGrid, as_path, sample
-from motewatch.site.model import Mcmcda
+from motewatch.site.mcmcda import Mcmcda
 from motewatch.traces import Row
 
 # The radius, in standard deviations, of the circle that holds 95% of a round Gaussian.

@@ -6,7 +6,8 @@ import numpy as np
 
 from core.following import follow
 from motewatch import Detection, OutageMark, Sensor, Site
-from motewatch.site.model import Mcmcda, Occam, Particle, Reports, Targets
+from motewatch.site.mcmcda import Mcmcda
+from motewatch.site.model import Occam, Particle, Reports, Targets
 from motewatch.traces import delivery_time
 
 

@@ -9,7 +9,7 @@ import pytest
 from core.following import FIELD, crossing, errors, follow, sensed
 from motewatch import Detection, OutageMark
 from motewatch.simulate import grid_site
-from motewatch.site.model import Mcmcda
+from motewatch.site.mcmcda import Mcmcda
 from motewatch.traces import delivery_time
 from motewatch.tracking.learning import learn_sensors
 

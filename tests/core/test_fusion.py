@@ -9,7 +9,7 @@ import shapely
 
 from motewatch import Sensor, Site
 from motewatch.simulate import grid_site
-from motewatch.site.model import Mcmcda
+from motewatch.site.mcmcda import Mcmcda
 from motewatch.tracking.bits import FIRED, NO_DATA, SILENT
 from motewatch.tracking.mcmcda.aware.fusion import AwareFusion
 from motewatch.tracking.mcmcda.aware.geometry import distance_to, place_sensors

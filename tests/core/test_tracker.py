@@ -18,7 +18,8 @@ from core.following import (
 )
 from motewatch import Detection, InputError, OutageMark, Sensor, Site, create_tracker, track
 from motewatch.simulate import Scenario, simulate
-from motewatch.site.model import Edge, Graph, Mcmcda, Reports
+from motewatch.site.mcmcda import Mcmcda
+from motewatch.site.model import Edge, Graph, Reports
 from motewatch.traces import deliveries
 from motewatch.tracking import intake
 

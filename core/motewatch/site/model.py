@@ -12,6 +12,7 @@ from motewatch.site.corridor import Corridor
 from motewatch.site.files import FileSettings
 from motewatch.site.gateway import Gateway
 from motewatch.site.map import Map
+from motewatch.site.mcmcda import Mcmcda
 from motewatch.site.messages import Message
 from motewatch.site.mqtt import Mqtt
 from motewatch.site.outputs import Outputs
@@ -111,13 +112,6 @@ class Reports(Settings):
         if box and (box[0] >= box[2] or box[1] >= box[3]):
             raise ValueError("must be [x0, y0, x1, y1] with x0 < x1 and y0 < y1")
         return box
-
-
-class Mcmcda(Settings):
-    fusion: Literal["aware", "paper"] = "aware"
-    min_detections: Annotated[int, Field(ge=1)] | None = None
-    window: Annotated[int, Field(ge=4, le=120)] | None = None
-    effort: Annotated[float, Field(gt=0, le=100)] = 1.0
 
 
 class Occam(Settings):

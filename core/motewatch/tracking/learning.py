@@ -11,7 +11,7 @@ import shapely
 
 from motewatch.errors import InputError
 from motewatch.site import Sensor, Site
-from motewatch.site.model import Mcmcda
+from motewatch.site.mcmcda import Mcmcda
 from motewatch.traces import Row
 from motewatch.tracking.kernels import Array, Record
 from motewatch.tracking.mcmcda import McmcdaTracker
