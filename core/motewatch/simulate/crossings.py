@@ -17,9 +17,8 @@ _Stay = tuple[int, float, float]  # a sensor, and when a target entered and left
 class Circles:
     """Level sensors that are on just while some target is in their disk. All start off."""
 
-    def __init__(self, sensors: Sequence[Sensor]) -> None:
-        self._ids = [sensor.id for sensor in sensors]
-        self._centres = np.array([(s.x, s.y) for s in sensors], float).reshape(-1, 2)
+    def __init__(self, sensors: Sequence[Sensor], centres: NDArray[np.float64]) -> None:
+        self._ids, self._centres = [sensor.id for sensor in sensors], centres
         self._radii = np.array([s.radius for s in sensors], float)
         self._tree = KDTree(self._centres)
         self._on: set[int] = set()

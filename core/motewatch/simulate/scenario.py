@@ -23,7 +23,16 @@ class Scenario:
     sensors: Literal["ideal", "pir"] = "ideal"
     dead: float = 0.0  # share of sensors that never report
     stuck: float = 0.0  # share of sensors that always do
+    strength: float = 0.0  # if set, sensors read a strength that falls with this power of distance
+    position_error: float = 0.0  # mean metres from where the site has a sensor to where it stands
     loss: float = 0.0  # share of packets lost
     max_delay_seconds: float = 0.0
+    radio_range: float = 0.0  # if set, packets hop at most this many metres, to a supernode
+    hop_loss: float = 0.0  # chance that a hop loses a packet
+    hop_delay: float = 0.0  # chance that a hop holds a packet for a scan, and then for another
     tags: bool = False  # on a graph, detections say who was there
     backward: float = 0.5  # in a corridor, the share that enters at the last sensor
+
+    @property
+    def has_delays(self) -> bool:
+        return bool(self.max_delay_seconds or self.hop_delay)

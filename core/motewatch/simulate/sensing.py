@@ -1,6 +1,8 @@
 """What sensors report of targets at given positions, one scan at a time."""
 
 import math
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -11,6 +13,7 @@ from motewatch.errors import InputError
 from motewatch.simulate.crossings import Circles
 from motewatch.simulate.faults import draw_faults
 from motewatch.simulate.scenario import Scenario
+from motewatch.simulate.strength import read_strengths
 from motewatch.simulate.walkers import Box
 from motewatch.site import Sensor, Site
 from motewatch.site.model import Reports
@@ -19,12 +22,22 @@ from motewatch.traces import Detection
 Positions = NDArray[np.float64]  # (targets, 2)
 
 
+class _Contacts(NamedTuple):
+    """Each pair of a sensor and a target that it may detect."""
+
+    sensor: NDArray[np.intp]
+    distance: NDArray[np.float64]
+    chance: NDArray[np.float64]
+
+
 def _p_detect(sensor: Sensor) -> float:
     return 1.0 if sensor.inner_radius and sensor.inner_radius == sensor.radius else sensor.p_detect
 
 
 class BitSensors:
-    """A site's one-bit sensors. `box` holds all that they can reach.
+    """A site's one-bit sensors. `box` holds all that they can reach from their nominal places.
+
+    They stand at `centres`, which differ from those by the scenario's `position_error`.
 
     Level disks that never err are the `circles`, which report at any time. `observe` samples the
     others, once a scan.
@@ -38,11 +51,19 @@ class BitSensors:
                 raise InputError(
                     f"simulating needs a position and a radius for sensor {sensor.id!r}"
                 )
-        self._centres = np.array([(s.x, s.y) for s in sensors], float)
-        self._polygons = {i: shapely.Polygon(s.polygon) for i, s in enumerate(sensors) if s.polygon}
+        # Streams of their own, so that neither option changes the other draws.
+        placing, self._reading = random.spawn(2)
+        self._exponent = scenario.strength
+        nominal = np.array([(s.x, s.y) for s in sensors], float)
+        # The length of a round Gaussian error has the mean sigma sqrt(pi / 2).
+        errors = placing.normal(0, scenario.position_error / math.sqrt(math.pi / 2), (count, 2))
+        self.centres: Positions = nominal + errors
+        self._polygons = {
+            i: shapely.Polygon(errors[i] + s.polygon) for i, s in enumerate(sensors) if s.polygon
+        }
         self._radius = np.array([0.0 if s.polygon else s.radius for s in sensors])
         self._inner = np.array([s.inner_radius or 0.0 for s in sensors])
-        self._p_detect = np.array([_p_detect(s) for s in sensors])
+        self.p_detect = np.array([_p_detect(s) for s in sensors])
         self._p_false = np.array([s.p_false for s in sensors])
         self._level = np.array([s.reporting == "level" for s in sensors])
         self._hold = np.array([0.0 if self._pir else s.hold or 0.0 for s in sensors])
@@ -52,50 +73,59 @@ class BitSensors:
             self._p_false *= 0.15 * random.lognormal(0, 0.6, count) * min(site.period, 1)
             self._hold_scans = random.uniform(0, 2.5, count) / site.period
         self._dead, self._stuck = draw_faults(site, scenario, random)
-        certain = (self._p_detect == 1) & (self._p_false == 0) & (self._hold == 0)
+        certain = (self.p_detect == 1) & (self._p_false == 0) & (self._hold == 0)
         working = ~self._dead & ~self._stuck
-        self._exact = certain & working & self._level & (self._radius > 0) & (not self._pir)
-        self.circles = Circles([sensors[index] for index in np.flatnonzero(self._exact)])
+        plain = not (self._pir or scenario.strength)
+        self._exact = certain & working & self._level & (self._radius > 0) & plain
+        exact = np.flatnonzero(self._exact)
+        self.circles = Circles([sensors[index] for index in exact], self.centres[exact])
         self.any_sampled = not self._exact.all()
         # The disk trackers take a detection's time at its word.
         self._max_lag_scans = 0.0 if site.tracker in ("occam", "particle") else 0.3
         self._on_for, self._was_on = np.zeros(count), np.zeros(count, bool)
-        self._reach = self._radius * (1.15 if self._pir else 1)
-        self._tree = KDTree(self._centres)
+        self._reach = float(self._radius.max()) * (1.15 if self._pir else 1)
+        self._tree = KDTree(self.centres)
 
-        corners = np.concatenate([self._centres, *(s.polygon for s in sensors if s.polygon)])
+        corners = np.concatenate([nominal, *(s.polygon for s in sensors if s.polygon)])
         low, high = corners.min(0), corners.max(0)
         # A line of sensors, or a single one, still watches a strip.
         pad = np.where(high - low < self._radius.max(), self._radius.max() / 2, 0)
         self.core: Box = (*(low - pad).tolist(), *(high + pad).tolist())
-        self.box: Box = (*(low - self._reach.max()).tolist(), *(high + self._reach.max()).tolist())
-        self.pair_gap = 0.8 * math.sqrt(
-            np.median([*self._radius[self._radius > 0] ** 2, *self._polygon_radii_squared()])
-        )
+        self.box: Box = (*(low - self._reach).tolist(), *(high + self._reach).tolist())
+        squares = self._radius**2
+        squares[list(self._polygons)] = [shape.area / math.pi for shape in self._polygons.values()]
+        self.sizes = np.sqrt(squares)  # the radius of a disk with the sensor's area
+        self.pair_gap = 0.8 * math.sqrt(np.median(squares[squares > 0]))
 
-    def _polygon_radii_squared(self) -> list[float]:
-        return [shape.area / math.pi for shape in self._polygons.values()]
-
-    def _chance(self, positions: Positions) -> NDArray[np.float64]:
-        """Return each sensor's chance of detecting a target. A second one in range adds nothing."""
-        chance = np.zeros(len(self._radius))
-        for position in positions:
-            near = np.array(self._tree.query_ball_point(position, self._reach.max()), int)
-            distance = np.hypot(*(self._centres[near] - position).T)
-            radius = np.maximum(self._radius[near], 1e-9)
-            cover = (
-                np.clip((1.15 - distance / radius) / 0.3, 0, 1) if self._pir else distance < radius
-            )
-            own = np.where(distance < self._inner[near], 1.0, self._p_detect[near] * cover)
-            chance[near] = np.maximum(chance[near], own)
+    def _contacts(self, positions: Positions) -> _Contacts:
+        found = self._tree.query_ball_point(positions, self._reach)
+        near = np.fromiter(chain.from_iterable(found), np.intp)
+        targets = positions.repeat([len(sensors) for sensors in found], 0)
+        distance = np.hypot(*(self.centres[near] - targets).T)
+        radius = np.maximum(self._radius[near], 1e-9)
+        cover = np.clip((1.15 - distance / radius) / 0.3, 0, 1) if self._pir else distance < radius
+        chance = np.where(distance < self._inner[near], 1.0, self.p_detect[near] * cover)
+        parts = [(near, distance, chance)]
         for index, shape in self._polygons.items():
-            if shapely.contains_xy(shape, *positions.T).any():
-                chance[index] = self._p_detect[index]
-        return chance
+            if (inside := shapely.contains_xy(shape, *positions.T)).any():
+                same = np.full(inside.sum(), index)
+                distance = np.hypot(*(self.centres[index] - positions[inside]).T)
+                parts.append((same, distance, self.p_detect[same]))
+        near, distance, chance = map(np.concatenate, zip(*parts, strict=True))
+        return _Contacts(near[chance > 0], distance[chance > 0], chance[chance > 0])
+
+    def _strengths(self, on: NDArray[np.intp], contacts: _Contacts) -> dict[int, float]:
+        """Return the reading of each sensor in `on`, which is sorted."""
+        read = np.isin(contacts.sensor, on)
+        readers, distances = on.searchsorted(contacts.sensor[read]), contacts.distance[read]
+        readings = read_strengths(self.sizes[on], readers, distances, self._exponent, self._reading)
+        return dict(zip(on.tolist(), readings, strict=True))
 
     def observe(self, time: float, positions: Positions) -> list[Detection]:
         random, count = self._random, len(self._radius)
-        chance = self._chance(positions)
+        contacts, chance = self._contacts(positions), np.zeros(count)
+        # A second target in range adds nothing to a sensor's chance.
+        np.maximum.at(chance, contacts.sensor, contacts.chance)
         unprompted = np.maximum(self._p_false, self._hold * self._was_on)
         fired = random.random(count) < np.maximum(chance, unprompted)
         self._on_for -= 1
@@ -110,9 +140,11 @@ class BitSensors:
         sending = np.flatnonzero(np.where(self._level, on != self._was_on, on))
         self._was_on = on
         times = time + self._site.period * random.uniform(0, self._max_lag_scans, len(sending))
+        strengths = self._strengths(sending[on[sending]], contacts) if self._exponent else {}
+        sensors = self._site.sensors
         return [
-            Detection(round(moment, 3), self._site.sensors[index].id, int(on[index]))
-            for moment, index in zip(times.tolist(), sending.tolist(), strict=True)
+            Detection(round(moment, 3), sensors[i].id, int(on[i]), strength=strengths.get(i))
+            for moment, i in zip(times.tolist(), sending.tolist(), strict=True)
         ]
 
 

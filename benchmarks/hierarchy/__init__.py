@@ -1,0 +1,1 @@
+"""The experiments on lossy multi-hop networks and on misplaced sensors."""
