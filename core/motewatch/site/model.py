@@ -16,6 +16,7 @@ from motewatch.site.mcmcda import Mcmcda
 from motewatch.site.messages import Message
 from motewatch.site.mqtt import Mqtt
 from motewatch.site.outputs import Outputs
+from motewatch.site.regions import Regions
 from motewatch.site.retention import Retention
 from motewatch.site.settings import (
     MAX_TEXT_CHARACTERS,
@@ -135,6 +136,7 @@ class Site(FileSettings):
     reports: Reports | None = None
     graph: Graph | None = None
     targets: Targets = Targets()
+    regions: Regions | None = None
     gateway: Gateway = Gateway()
     messages: tuple[Message, ...] = ()
     mqtt: Mqtt = Mqtt()
