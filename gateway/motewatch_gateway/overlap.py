@@ -16,9 +16,15 @@ from motewatch_gateway.stream import Batch, MoteCounts, decode_batch, encode_bat
 # Copies of a packet give the same time for its event, up to the gateways' clocks. A sensor that
 # repeats the very same bytes usually takes a second or more to do so.
 SAME_EVENT_SECONDS = 0.75
+# A numbered packet stays a copy for this long, though a gateway that stalled has dated it late.
+# After that the same bytes are a new packet: a restart can repeat them.
+COPY_SECONDS = 30.0
 MAX_REMEMBERED_ROWS = 100_000
 
 _COUNT = struct.Struct("<I")
+# Only the stock message's identity has 7 bytes, and only it is sure to hold a boot count and a
+# long sequence number. Any other may rightly come again within seconds.
+_STOCK_NAME_LENGTH = 2 * 7
 
 
 def note_of(batch: Batch) -> bytes:
@@ -39,6 +45,10 @@ def _note(times: Sequence[float], names: Sequence[bytes]) -> bytes:
 def _packets_in(note: bytes) -> list[tuple[bytes, float]]:
     times = struct.unpack_from(f"<{rows_in(note)}d", note, _COUNT.size)
     return list(zip(note[_COUNT.size + 8 * len(times) :].split(b" "), times, strict=True))
+
+
+def _tolerance(name: bytes) -> float:
+    return COPY_SECONDS if len(name) == _STOCK_NAME_LENGTH else SAME_EVENT_SECONDS
 
 
 class Overlap:
@@ -66,7 +76,7 @@ class Overlap:
         if not (self._times and record.note):
             return record
         packets = _packets_in(record.note)
-        kept = [not self._cancel(*packet, SAME_EVENT_SECONDS) for packet in packets]
+        kept = [not self._cancel(name, time, _tolerance(name)) for name, time in packets]
         if all(kept) or (batch := decode_batch(record.data)) is None:
             return record
         copies = Counter(row.sensor for row, new in zip(batch.rows, kept, strict=True) if not new)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import secrets
 import select
 import time
 import tty
@@ -39,6 +40,7 @@ class PseudoStation:
         os.close(port)  # the line now reads as hung up until a program opens the port
         os.set_blocking(self._line, False)
         self.sent = self.lost = 0
+        self._boot = secrets.randbelow(256)  # or a second start's packets would pass for copies
         self._sequences: Counter[int] = Counter()
         self._next_heartbeat = -math.inf
         self._patience_seconds = _FULL_LINE_SECONDS
@@ -85,7 +87,8 @@ class PseudoStation:
         self, node: int, age_seconds: float = 0, value: int = 0, heartbeat: bool = False
     ) -> bool:
         self._sequences[node] += 1
-        message = StockMessage(node, 0, self._sequences[node], age_seconds, value, heartbeat)
+        sequence = self._sequences[node]
+        message = StockMessage(node, self._boot, sequence, age_seconds, value, heartbeat)
         frame = encode_packet(stock_packet(message))
         while frame and select.select([], [self._line], [], self._patience_seconds)[1]:
             try:

@@ -1,13 +1,16 @@
 """Gateways that hear the same packets, on a real Redis."""
 
 import random
+import struct
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from support.spools import records_of, stored
 
-from motewatch import Detection
+from motewatch import Detection, load_site
 from motewatch_gateway.stream import Batch, Link, RunKeys
+from motewatch_gateway.tinyos.interpreter import Interpreter
 from motewatch_gateway.writer import SpoolWriter
 
 KEYS = RunKeys("yard")
@@ -50,6 +53,38 @@ def test_a_copy_is_counted_and_a_true_repeat_is_kept(redis_server):
     assert [row.time for row in (*second.rows, *third.rows)] == [10.4, 13]
     assert (second.link.duplicates, second.alive) == (2, ["7"])
     assert second.motes == [("7", -2, 0, 2, 0)]
+
+
+def stock(boot=1, sequence=5):
+    return 77, struct.pack(">HBHIBB", 7, boot, sequence, 0, 1, 0)
+
+
+NUMBERED = 6, bytes([5])  # a short counter and no boot count, so it may come again soon
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "later", "rows"),
+    [
+        (stock(), stock(), 25, 1),
+        (stock(), stock(), -25, 1),
+        (stock(), stock(), 35, 2),
+        (stock(), stock(boot=2), 5, 2),
+        (stock(), stock(sequence=6), 5, 2),
+        (NUMBERED, NUMBERED, 0.5, 1),
+        (NUMBERED, NUMBERED, 5, 2),
+    ],
+)
+def test_only_a_stock_packet_is_a_copy_though_a_stalled_gateway_dated_it_late(
+    redis_server, tmp_path, first, second, later, rows
+):
+    (path := tmp_path / "site.toml").write_text(
+        'name = "yard"\n[sensors]\nlist = [{ id = 7, x = 0, y = 0, radius = 5 }]\n'
+        '[[messages]]\ntype = 6\nfields = "nx_uint8_t count;"\nsequence = "count"\n'
+    )
+    for name, packet, arrival in ("east", first, 50), ("west", second, 50 + later):
+        read = Interpreter(load_site(path)).read(name, [(0xFFFF, 7, 0, *packet, "t2")], arrival)
+        Gateway(redis_server, name).append([Batch(name, read.rows, identities=read.identities)])
+    assert sum(len(batch.rows) for batch in stored(redis_server, KEYS)) == rows
 
 
 def test_a_gateway_does_not_take_its_own_packets_for_anothers(redis_server):

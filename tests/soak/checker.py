@@ -10,7 +10,6 @@ from operator import itemgetter
 
 import motewatch
 from motewatch import Detection, OutageMark
-from motewatch_gateway.overlap import SAME_EVENT_SECONDS
 from soak.load import Load, Packet
 
 _TICKS_PER_SECOND = 1024
@@ -44,31 +43,26 @@ class Checker:
         packets, alike = self._load.packets, defaultdict(list)
         for index, packet in enumerate(packets):
             alike[packet.sensor, packet.age].append(index)
-        copies: list[list[float]] = [[] for _ in packets]
+        copies = [0] * len(packets)
         rows = self._query("SELECT sensor, time, arrival FROM detections WHERE strength IS NULL")
         for sensor, time, arrival in rows:
             indexes = alike[sensor, round((arrival - time) * _TICKS_PER_SECOND)]
             if earlier := bisect_right(indexes, arrival, key=lambda index: packets[index].time):
-                copies[indexes[earlier - 1]].append(time)
+                copies[indexes[earlier - 1]] += 1
             else:
                 yield "detections that nobody sent"
         outages = self._query("SELECT source, start, end FROM outages").fetchall()
-        for packet, times in zip(packets, copies, strict=True):
-            # A gateway that was paused dates its copy too late for it to be known as one.
-            apart = len(times) == len(packet.ports) and max(times, default=0) - min(
-                times, default=0
-            )
-            if len(times) > 1 and apart <= SAME_EVENT_SECONDS:
+        for packet, count in zip(packets, copies, strict=True):
+            if count > 1:
                 yield "packets doubled"
-            elif not times and _is_durable(packet):
+            elif not count and _is_durable(packet):
                 yield "durable packets lost"
-            elif not times and not all(_is_out(p.name, packet.time, outages) for p in packet.ports):
+            elif not count and not all(_is_out(p.name, packet.time, outages) for p in packet.ports):
                 yield "packets missing without an outage"
         self.figures["packets sent"] = len(packets)
         self.figures["of them to both gateways"] = sum(len(p.ports) > 1 for p in packets)
         self.figures["of them durable"] = sum(map(_is_durable, packets))
         self.figures["of them in history"] = sum(map(bool, copies))
-        self.figures["of them twice, dated apart"] = sum(len(times) > 1 for times in copies)
 
     def _tracks(self) -> Iterator[str]:
         stored = {}

@@ -2,11 +2,10 @@
 
 from enum import Enum, auto
 
-from motewatch_gateway.overlap import SAME_EVENT_SECONDS
+from motewatch_gateway.overlap import COPY_SECONDS, SAME_EVENT_SECONDS
 from motewatch_gateway.stream import MoteCounts
 from motewatch_gateway.tinyos.payloads.memory import Recent
 
-COPY_SECONDS = 30.0  # after this, the same bytes are a new packet: a restart can repeat them
 _NEAR = 16  # packets: how far one may plausibly be overtaken, where nothing else tells
 _MISSING_WINDOW = 1024  # numbers: an older loss stays a loss
 _MAX_GAP = 2**15

@@ -8,8 +8,9 @@ from hashlib import blake2b
 from motewatch.site import Site
 from motewatch.site.messages import MAX_INTERVAL_SECONDS, Message
 from motewatch.traces import Detection
+from motewatch_gateway.overlap import COPY_SECONDS
 from motewatch_gateway.tinyos.payloads.clocks import Clock, DumpTime
-from motewatch_gateway.tinyos.payloads.counting import COPY_SECONDS, Copies, Mote, Verdict
+from motewatch_gateway.tinyos.payloads.counting import Copies, Mote, Verdict
 from motewatch_gateway.tinyos.payloads.formats import Format
 from motewatch_gateway.tinyos.payloads.heard import Heard
 from motewatch_gateway.tinyos.payloads.memory import PerMote
