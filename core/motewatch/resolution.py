@@ -11,11 +11,6 @@ def resolution_law(density: float, radius: float, dimensions: int = 2) -> float:
     return 1 / (density * radius ** (dimensions - 1))
 
 
-def speed_error_bound(resolution: float, length: float) -> float:
-    """Return the largest relative error of a speed taken over a straight stretch: theorem 5."""
-    return 2 * (resolution / length) ** 2 if length else math.inf
-
-
 def least_length(resolution: float, speed_error: float = 0.1) -> float:
     """Return the shortest straight stretch that gives speed within `speed_error`: equation 5."""
     return resolution * math.sqrt(2 / speed_error)

@@ -18,7 +18,7 @@ from core.disk_scenes import (
 )
 from core.following import follow
 from motewatch import Detection, InputError, Sensor, Site, create_tracker
-from motewatch.resolution import least_length, speed_error_bound
+from motewatch.resolution import least_length
 from motewatch.traces import delivery_time
 from motewatch.tracking.occam.hysteresis import Hysteresis
 from motewatch.tracking.polyline import disks
@@ -64,7 +64,7 @@ def test_a_sliding_window_shows_a_change_of_speed_along_a_straight_line(fit):
     for start, end, speed in ((1.5 * filled / 5, 50, 5), (50 + 1.5 * filled / 12.5, 69, 12.5)):
         speeds = [math.hypot(p.vx, p.vy) for p in points if start < p.time < end]
         assert len(speeds) > 20
-        assert np.allclose(speeds, speed, rtol=speed_error_bound(RESOLUTION, filled))
+        assert np.allclose(speeds, speed, rtol=2 * (RESOLUTION / filled) ** 2)  # theorem 5
 
 
 def test_a_geometric_segment_too_short_to_bound_the_speed_has_none():

@@ -89,7 +89,7 @@ def test_a_bad_row_is_refused_before_any_is_handed_out(read, text, line, cause):
 
 @pytest.mark.parametrize("in_memory", [1, 7, 30, 100, 101])
 def test_sorting_on_disk_is_a_stable_sort(monkeypatch, in_memory):
-    monkeypatch.setattr("motewatch.traces.spool.BYTES_IN_MEMORY", 500)
+    monkeypatch.setattr("motewatch.traces.scratch.BYTES_IN_MEMORY", 500)
     monkeypatch.setattr("motewatch.traces.sorting._STEP_ROWS", 3)
     draw = random.Random(1).randrange
     rows = [
@@ -100,7 +100,7 @@ def test_sorting_on_disk_is_a_stable_sort(monkeypatch, in_memory):
 
 
 def test_a_trace_keeps_the_rows_that_were_checked_whatever_becomes_of_its_file(read, monkeypatch):
-    monkeypatch.setattr("motewatch.traces.spool.BYTES_IN_MEMORY", 40_000)
+    monkeypatch.setattr("motewatch.traces.scratch.BYTES_IN_MEMORY", 40_000)
     trace = read("time,sensor\n" + "".join(f"{n},s{n % 7}\n" for n in range(20_000)))
     trace.path.write_text("rotated")
     expected = [Detection(n, f"s{n % 7}") for n in range(20_000)]
@@ -108,7 +108,7 @@ def test_a_trace_keeps_the_rows_that_were_checked_whatever_becomes_of_its_file(r
 
 
 def test_an_unusable_temporary_folder_is_named(read, monkeypatch, tmp_path):
-    monkeypatch.setattr("motewatch.traces.spool.BYTES_IN_MEMORY", 1)
+    monkeypatch.setattr("motewatch.traces.scratch.BYTES_IN_MEMORY", 1)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "absent"))
     with pytest.raises(InputError, match="set TMPDIR"):
         read("time,sensor\n1,a\n")

@@ -14,8 +14,8 @@ from motewatch.errors import InputError
 from motewatch.scoring.sampling import Floats
 from motewatch.site.files import FileSettings
 from motewatch.tables import Block, Layout, Table, names, open_file, plain_text
+from motewatch.tables.blocks import read_blocks
 from motewatch.tables.cells import Numerals
-from motewatch.tables.table import read_blocks
 from motewatch.traces.times import Times, file_dates, time_column
 
 Label = Literal["target", "track"]

@@ -9,9 +9,9 @@ from motewatch.errors import InputError
 from motewatch.site.model import SENSOR_KEYS
 from motewatch.tables import Header, Layout, Table, Text, names, plain_text
 from motewatch.tables.cells import MISSING, Numerals
+from motewatch.tables.header_line import MAX_TITLE_LINES, find_header
 from motewatch.tables.json_stream import JsonStream, Record, is_json
 from motewatch.tables.records import cell_of
-from motewatch.tables.table import MAX_TITLE_LINES, find_header
 from motewatch.tables.text import split_lines
 
 # A sensor's keys as the site file would give them, and `outline`: a polygon in degrees.

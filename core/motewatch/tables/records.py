@@ -8,10 +8,11 @@ from operator import itemgetter
 from typing import Any
 
 from motewatch.errors import InputError
+from motewatch.tables.blocks import Block
+from motewatch.tables.header_line import MAX_COLUMNS
 from motewatch.tables.headers import Header, Layout
 from motewatch.tables.json_stream import DECODER, JsonStream, Record
 from motewatch.tables.nesting import TOO_DEEP, first_too_deep
-from motewatch.tables.table import MAX_COLUMNS, Block
 from motewatch.tables.text import Piece, Text, split_lines
 
 _BLOCK_RECORDS = 256

@@ -1,17 +1,17 @@
 """Delimited text under a header, a row or a block of columns at a time."""
 
 import csv
-import re
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple, TypeVar
 
 from motewatch.errors import InputError
+from motewatch.tables.blocks import Block, Value
 from motewatch.tables.cells import Numerals
-from motewatch.tables.headers import Header, Layout
+from motewatch.tables.header_line import BLANK, MAX_COLUMNS, cells_of, find_header
+from motewatch.tables.headers import Layout
 from motewatch.tables.text import (
     MAX_LINE_CHARACTERS,
     NO_CONVENTIONS,
@@ -22,63 +22,9 @@ from motewatch.tables.text import (
     split_lines,
 )
 
-Value = TypeVar("Value")
-
-MAX_TITLE_LINES = 100
-MAX_COLUMNS = 1000
-DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces"}
-
-_DELIMITER_HINT = re.compile(r'"?sep=([,\t;|])"?[,\t;]*\s*', re.I)  # a line that Excel reads
 _SPACES = " \t\x0b\x0c\x1c\x1d\x1e\x1f"
-_BLANK = ',\t;|" \r\n'
 _SAMPLE_LINES = 200
 _BLOCK_CELLS = 10_000
-
-
-class Block(NamedTuple):
-    """Some rows as columns of trimmed cells. `unended` is a last line with no line end."""
-
-    header: Header
-    columns: Sequence[Sequence[str]]
-    lines: Sequence[int]
-    unended: bool = False
-
-    def cells(self, name: str) -> Sequence[str]:
-        return self.columns[self.header.columns.index(name)]
-
-    def convert(
-        self, name: str, function: Callable[[str], Value], cells: Sequence[str] | None = None
-    ) -> list[Value]:
-        """Read each cell of a column. Raises an `InputError` that has a line but no file."""
-        values: list[Value] = []
-        try:
-            values.extend(map(function, self.cells(name) if cells is None else cells))
-        except ValueError as error:  # the list keeps what came before the error
-            heading = self.header.heading(name)
-            called = name if heading.lower() == name else f"{name} (the column {heading[:40]!r})"
-            raise InputError(f"{called} {error}", line=self.lines[len(values)]) from None
-        return values
-
-    def numbers(self, name: str, numerals: Numerals) -> list[float]:
-        return numerals.plain_numbers(self.cells(name)) or self.convert(name, numerals.number)
-
-    def lengths(self, name: str, numerals: Numerals) -> list[float]:
-        values, unit = self.numbers(name, numerals), self.header.metres(name)
-        return values if unit == 1 else [value * unit for value in values]
-
-
-def read_blocks(
-    text: Text, blocks: Iterator[Block], read: Callable[[Block], Value]
-) -> Iterator[Value]:
-    """Yield what `read` makes of each block, giving its errors their file."""
-    for block in blocks:
-        try:
-            yield read(block)
-        except InputError as error:
-            placed = InputError(error.cause, text.path, error.line)
-            if not block.unended:
-                raise placed from None
-            text.lose_last_line(placed)
 
 
 class Table:
@@ -89,7 +35,7 @@ class Table:
         pieces = text.pieces()
         lines = split_lines("".join(piece.text for piece in islice(pieces, 2)))
         if (found := find_header(lines, layout)) is None:
-            if "".join(lines).strip(_BLANK) or next(pieces, None):
+            if "".join(lines).strip(BLANK) or next(pieces, None):
                 cause = f"does not start with a header row of at most {MAX_COLUMNS:,} columns"
                 raise InputError(cause, self.path)
             raise InputError("is empty; it needs a header row", self.path)
@@ -100,7 +46,7 @@ class Table:
         sample = (
             cell
             for line in lines[self.line : self.line + _SAMPLE_LINES]
-            for cell, wanted in zip(_cells(line, self.delimiter), numeric, strict=False)
+            for cell, wanted in zip(cells_of(line, self.delimiter), numeric, strict=False)
             if wanted
         )
         usual = "," if self.delimiter == ";" else None
@@ -256,40 +202,6 @@ def _unquoted(cells: list[str]) -> list[str] | None:
     return (
         inner if simple and joined[0] == joined[-1] == '"' and '"' not in "".join(inner) else None
     )
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    with suppress(csv.Error):
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        return [cell.strip() for cell in cells[: MAX_COLUMNS + 1]]
-    return []
-
-
-def find_header(lines: Sequence[str], layout: Layout) -> tuple[int, str, Header] | None:
-    """Return the number, the delimiter and the names of the line most like a header."""
-    delimiters, best, best_rank = "".join(DELIMITERS), None, (False, False, -1)
-    filled = ((n, line) for n, line in enumerate(lines, 1) if line.strip(_BLANK))
-    for number, line in islice(filled, MAX_TITLE_LINES + 1):
-        if hint := _DELIMITER_HINT.fullmatch(line):
-            delimiters = hint[1]
-            continue
-        # A header may start with a column of row numbers that is named just "#".
-        comment = line.startswith("#") and not re.match(r"#[,\t;]+[^,\t;\s]", line)
-        present = [d for d in delimiters if d in line] or [delimiters[0]]
-        for delimiter in sorted(present, key=lambda d: (d == " ", -line.count(d))):
-            headings = _cells(line.lstrip("# ") if comment else line, delimiter)
-            while headings and not headings[-1]:
-                headings.pop()
-            if delimiter == " " and not (len(headings) > 1 and all(map(layout.meaning, headings))):
-                delimiter, headings = delimiters[0], _cells(line, delimiters[0])
-            header = Header(headings, layout)
-            rank = (header.complete, not comment, header.score)
-            if 0 < len(headings) <= MAX_COLUMNS and rank > best_rank:
-                best, best_rank = (number, delimiter, header), rank
-        # One known word may be a title, such as "Sensor". More is the header.
-        if best and best_rank[:2] == (True, True) and len(best[2].units) > 1:
-            break
-    return best
 
 
 @contextmanager

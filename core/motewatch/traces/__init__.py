@@ -1,6 +1,6 @@
 """Detections, and the files that hold them."""
 
-from motewatch.tables import open_bytes, open_text
+from motewatch.tables import open_bytes
 from motewatch.traces.reading import Trace, read_trace
 from motewatch.traces.rows import MAX_TIME_SECONDS, Detection, OutageMark, Row, delivery_time
 from motewatch.traces.scans import Delivery, deliveries, scan_end, scan_of
@@ -17,7 +17,6 @@ __all__ = [
     "deliveries",
     "delivery_time",
     "open_bytes",
-    "open_text",
     "parse_time",
     "read_trace",
     "scan_end",

@@ -41,7 +41,7 @@ class Batch(NamedTuple):
         ]
 
     def packed(self) -> tuple[Any, ...]:
-        """Return plain values for a `Spool`."""
+        """Return plain values for a `Scratch`."""
         return array("d", self.times).tobytes(), *self[1:]
 
     @classmethod

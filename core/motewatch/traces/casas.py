@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from motewatch.errors import InputError
 from motewatch.tables import Block, Header, Text
 from motewatch.tables.cells import Memo
-from motewatch.tables.table import MAX_TITLE_LINES, find_header
+from motewatch.tables.header_line import MAX_TITLE_LINES, find_header
 from motewatch.tables.text import Piece, split_lines
 from motewatch.traces.columns import LAYOUT
 

@@ -7,10 +7,11 @@ from itertools import chain
 from motewatch.errors import InputError
 from motewatch.site.files import FileSettings
 from motewatch.tables import Block, Header, Table, Text, open_file
+from motewatch.tables.blocks import read_blocks
 from motewatch.tables.cells import FLAGS, Numerals
+from motewatch.tables.header_line import DELIMITERS
 from motewatch.tables.json_stream import is_json, is_json_lines
 from motewatch.tables.records import Records
-from motewatch.tables.table import DELIMITERS, read_blocks
 from motewatch.traces import casas
 from motewatch.traces.batches import Batch
 from motewatch.traces.columns import LAYOUT, Columns

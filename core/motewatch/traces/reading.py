@@ -13,8 +13,8 @@ from motewatch.traces.batches import Batch
 from motewatch.traces.formats import TraceFile
 from motewatch.traces.home_assistant import changes
 from motewatch.traces.rows import Row, delivery_time
+from motewatch.traces.scratch import Scratch
 from motewatch.traces.sorting import sort_rows
-from motewatch.traces.spool import Spool
 
 _BATCH_ROWS = 512
 
@@ -84,24 +84,24 @@ def read_trace(path: str | PathLike[str], site: Site | None = None) -> Trace:
 
 
 def _of_batches(path: Path, batches: Iterator[Batch], positions: bool) -> Trace:
-    spool = Spool()
+    scratch = Scratch()
 
     def keep(batch: Batch) -> list[float]:
-        spool.append(batch.packed())
+        scratch.append(batch.packed())
         return batch.delivery_times()
 
     def kept() -> Iterator[Row]:
-        return chain.from_iterable(Batch.unpacked(spool[at]).rows() for at in range(len(spool)))
+        return chain.from_iterable(Batch.unpacked(scratch[at]).rows() for at in range(len(scratch)))
 
     return Trace(path, kept, positions, delivery_times=map(keep, batches))
 
 
 def _of_rows(path: Path, rows: Iterator[Row]) -> Trace:
-    spool = Spool()
+    scratch = Scratch()
 
     def keep() -> Iterator[list[float]]:
         while some := list(islice(rows, _BATCH_ROWS)):
-            spool.add_rows(some)
+            scratch.add_rows(some)
             yield list(map(delivery_time, some))
 
-    return Trace(path, lambda: spool.rows(range(len(spool))), delivery_times=keep())
+    return Trace(path, lambda: scratch.rows(range(len(scratch))), delivery_times=keep())

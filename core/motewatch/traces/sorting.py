@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from motewatch.traces.rows import Row, delivery_time
-from motewatch.traces.spool import Spool
+from motewatch.traces.scratch import Scratch
 
 ROWS_IN_MEMORY = 100_000
 
@@ -22,12 +22,12 @@ def _sorted_parts(rows: Iterator[Row], in_memory: int) -> Iterator[list[Row]]:
     if len(run) < in_memory:
         yield run
         return
-    spool, places = Spool(), []
+    scratch, places = Scratch(), []
     while run:
-        places.append(spool.add_rows(run))
+        places.append(scratch.add_rows(run))
         run.clear()
         run = sorted(islice(rows, in_memory), key=delivery_time)
-    yield from _merged([spool.rows(place) for place in places])
+    yield from _merged([scratch.rows(place) for place in places])
 
 
 def _merged(runs: list[Iterator[Row]]) -> Iterator[list[Row]]:
