@@ -14,6 +14,7 @@ from fastapi.routing import iter_route_contexts
 from starlette.responses import StreamingResponse
 from starlette.routing import Mount, WebSocketRoute
 from support.field import write_small_site
+from support.postgresql import history_in
 from support.service import motewatch, serving
 from support.waiting import wait_for
 from websockets.exceptions import ConnectionClosedError, InvalidStatus
@@ -44,7 +45,7 @@ _visitors = itertools.count(1)
 
 @contextmanager
 def history_of(data):
-    with closing(Database(data / "history.sqlite")) as database, database.writing() as connection:
+    with closing(Database(history_in(data))) as database, database.writing() as connection:
         yield connection
 
 
@@ -113,7 +114,7 @@ def routes(tmp_path_factory):
     """Every method and path of the application itself, whether OpenAPI has it or not."""
     folder = tmp_path_factory.mktemp("routes")
     site, redis = load_site(write_small_site(folder)), connect_redis(f"unix://{folder}/unused")
-    with closing(Database(folder / "history.sqlite")) as database:
+    with closing(Database(history_in(folder))) as database:
         services = [SiteService(redis, database, site, Startup(), Files({}, folder, folder))]
         app = create_app(services, Outputs(database, [site]), None)
     found = set()
@@ -262,9 +263,9 @@ def test_changes_and_sign_ins_are_in_the_audit_log_and_refusals_are_not(service,
     assert [(entry["action"], entry["target"].removeprefix(SITE)) for entry in entries] == [
         ("sign_in", ""),
         ("add_zone", "/zones"),
-        ("acknowledge_all", "/events/acknowledge?run=live"),
+        ("acknowledge_events", "/events/acknowledge?run=live"),
         ("delete_plan", "/plan"),
-        ("post_replay", "/replays"),
+        ("add_replay", "/replays"),
         ("sign_out", ""),
     ]
     assert {(e["who"], e["address"]) for e in entries} == {
@@ -313,7 +314,7 @@ def test_a_session_ends_with_its_time_and_with_the_token_of_the_service(tmp_path
         cookie = keyring.sign_in(await keyring.holder_of_token(TOKEN, ""), "")
         assert not await keyring.holder_of_session(cookie)
 
-    with closing(Database(tmp_path / "history.sqlite")) as database:
+    with closing(Database(history_in(tmp_path))) as database:
         asyncio.run(check(database))
 
 
@@ -328,7 +329,7 @@ def test_a_download_is_cut_when_its_token_is_revoked(tmp_path):
     async def keep(message):
         sent.append((message.get("body"), message.get("more_body")))
 
-    with closing(Database(tmp_path / "history.sqlite")) as database:
+    with closing(Database(history_in(tmp_path))) as database:
         with database.writing() as connection:
             secret = tokens.add_token(connection, Actor("test"), "desk", "view")
         keyring, sent = Keyring(database, None), []

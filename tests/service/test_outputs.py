@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 import standardwebhooks
 from support.broker import USERNAME, Broker
+from support.postgresql import history_in
 from support.receivers import SECRET, Receiver, subscription
 from support.waiting import wait_for
 
@@ -39,7 +40,7 @@ def database(tmp_path, monkeypatch):
     monkeypatch.setenv("HOOK_SECRET", SECRET)
     monkeypatch.setattr(webhooks, "FIRST_RETRY_SECONDS", 0.001)
     monkeypatch.setattr(webhooks, "LONGEST_RETRY_SECONDS", 0.02)
-    with closing(Database(tmp_path / "history.sqlite")) as database:
+    with closing(Database(history_in(tmp_path))) as database:
         yield database
 
 

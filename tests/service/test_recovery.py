@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from sqlalchemy import func, select
 from support.field import FIELD_SITE, FIELD_TRACE, offline_paths
+from support.postgresql import history_in
 from support.threads import in_background
 from support.waiting import wait_for
 
@@ -111,7 +112,7 @@ class Rig:
 
 @pytest.fixture
 def rig_for(redis_server, tmp_path):
-    with closing(Database(tmp_path / "history.sqlite")) as database:
+    with closing(Database(history_in(tmp_path))) as database:
         yield partial(Rig, redis_server.client, database)
 
 

@@ -3,7 +3,6 @@
 import gzip
 import json
 import signal
-import sqlite3
 from contextlib import closing
 
 import pytest
@@ -15,6 +14,7 @@ from support.field import (
     served_paths,
     write_small_site,
 )
+from support.postgresql import history_in
 from support.service import Command, serving
 from support.waiting import wait_for
 from websockets.exceptions import ConnectionClosed
@@ -24,6 +24,7 @@ import motewatch
 from motewatch_gateway.connection import connect as connect_redis
 from motewatch_service.api.uploads import MAX_UNPACKED_BYTES
 from motewatch_service.examples import example_folder
+from motewatch_service.history.database import Database
 from motewatch_service.processes.data_folder import DataFolder
 from motewatch_service.replays.trackers import TrackerChoice
 from motewatch_service.streams.replays import MAX_REPLAYS
@@ -75,8 +76,9 @@ def first(feed, wanted):
 
 
 def stored(data, query, *values):
-    with closing(sqlite3.connect(DataFolder(data).history)) as history:
-        return history.execute(query, values).fetchall()
+    with closing(Database(history_in(data))) as database, database.reading() as connection:
+        marked = query.replace("?", "%s") if database.shared else query
+        return connection.exec_driver_sql(marked, values).all()
 
 
 def test_an_upload_gives_the_tracks_of_track_and_so_does_its_history(service, data):

@@ -4,6 +4,7 @@ import random
 from contextlib import closing
 
 import pytest
+from support.postgresql import history_in
 
 from motewatch import Detection, Sensor, Site, Update
 from motewatch.tracking.updates import Learned, SensorFault
@@ -42,7 +43,7 @@ class History:
 
 @pytest.fixture
 def history(tmp_path):
-    with closing(Database(tmp_path / "history.sqlite")) as database:
+    with closing(Database(history_in(tmp_path))) as database:
         yield History(database)
 
 

@@ -6,6 +6,7 @@ from contextlib import closing
 
 import pytest
 from support.history import ended, history_of
+from support.postgresql import history_in
 from support.service import motewatch, serving
 from support.waiting import wait_for
 
@@ -88,7 +89,7 @@ def test_a_change_is_refused_only_if_it_would_spoil_something(tmp_path, before, 
             take_up_site(empty, site_in(tmp_path, text), None)
     found = fill(tmp_path, before)
     with (
-        closing(Database(tmp_path / "history.sqlite")) as database,
+        closing(Database(history_in(tmp_path))) as database,
         pytest.raises(InputError, match=re.escape(reason)),
         database.writing() as connection,
     ):

@@ -13,6 +13,7 @@ from motewatch_gateway.stream import LIVE, Batch
 from motewatch_service.history.database import Database
 from motewatch_service.history.writing import RunWriter
 from motewatch_service.streams.results import Result, Scan
+from support.postgresql import history_in
 from support.service import Service
 
 
@@ -43,7 +44,7 @@ class History(Service):
 @contextmanager
 def history_of(site: Site, folder: Path) -> Iterator[History]:
     with (
-        closing(Database(folder / "history.sqlite")) as database,
+        closing(Database(history_in(folder))) as database,
         served_history(database, site, folder) as port,
         httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=60, trust_env=False) as http,
     ):

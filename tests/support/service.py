@@ -13,14 +13,18 @@ from typing import Any, Self
 
 import httpx
 
+from support.postgresql import ON_POSTGRESQL, history_in
 from support.waiting import wait_for
 
 MOTEWATCH = (sys.executable, "-m", "motewatch_service")
 READY_SECONDS = 300  # long enough to compile the kernels on a busy machine
 
 
-def _environment(extra: dict[str, str] | None) -> dict[str, str]:
+def _environment(arguments: tuple[object, ...], extra: dict[str, str] | None) -> dict[str, str]:
     inherited = {k: v for k, v in os.environ.items() if not k.startswith(("MOTEWATCH_", "MOTECOM"))}
+    if ON_POSTGRESQL and "--data" in arguments:
+        folder = Path(str(arguments[arguments.index("--data") + 1]))
+        inherited["MOTEWATCH_HISTORY"] = str(history_in(folder))
     return inherited | (extra or {})
 
 
@@ -33,7 +37,7 @@ def motewatch(
         capture_output=True,
         text=True,
         timeout=READY_SECONDS,
-        env=_environment(env),
+        env=_environment(arguments, env),
     )
 
 
@@ -49,7 +53,7 @@ class Command:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                env=_environment(env),
+                env=_environment(arguments, env),
                 start_new_session=True,
             )
 

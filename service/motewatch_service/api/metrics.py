@@ -1,6 +1,5 @@
 """`/metrics`, for Prometheus. Figures are those of live runs, so replays add no labels."""
 
-import shutil
 from collections.abc import Iterable, Sequence
 from typing import get_args
 
@@ -59,11 +58,12 @@ class _Service(Collector):
 
     def collect(self) -> Iterable[Metric]:
         samples = _Samples()
-        add, history = samples.add, self._services[0].database.path
+        add, history = samples.add, self._services[0].database.engine
         add("feed_clients", "Open websocket feeds.", self._app.state.feed_clients)
         add("failing_outputs", "Webhooks and brokers that fail.", len(self._outputs.problems()))
-        add("history_bytes", "The size of the history.", history.stat().st_size)
-        add("disk_free_bytes", "Room left under the history.", shutil.disk_usage(history).free)
+        add("history_bytes", "The size of the history.", history.size_bytes())
+        if (free := history.free_bytes()) is not None:
+            add("disk_free_bytes", "Room left under the history.", free)
         for service in self._services:
             site, runs = service.site.name, {run.run: run for run in service.statuses()}
             live = runs.pop(LIVE)

@@ -25,7 +25,8 @@ def run_api(
     redis: Redis,
     sites: Sequence[Site],
     *,
-    history: Path,
+    history: Path | str,
+    on_open: Callable[[], None],
     files: Files,
     listening: Listening,
     startup: Startup,
@@ -35,6 +36,7 @@ def run_api(
     """Return once `stop` is set. `on_ready` is called when `/healthz` first would say 200."""
     threads = 3 + 3 * len(sites)  # one for each job, since none of them ends
     with closing(Database(history)) as database, ThreadPoolExecutor(threads) as pool:
+        on_open()
         services = [SiteService(redis, database, site, startup, files) for site in sites]
         outputs = Outputs(database, sites)
         app = create_app(services, outputs, listening.token)

@@ -53,7 +53,16 @@ RedisUrl = Annotated[
         "--redis",
         envvar="MOTEWATCH_REDIS",
         metavar="URL",
-        help="Redis 7.0 or later, in place of the data folder's own.",
+        help="Redis 7.0 or later, a cluster or Sentinels, in place of the data folder's own.",
+    ),
+]
+HistoryUrl = Annotated[
+    str | None,
+    typer.Option(
+        "--history",
+        envvar="MOTEWATCH_HISTORY",
+        metavar="URL",
+        help="A PostgreSQL database for the history, in place of the data folder's SQLite file.",
     ),
 ]
 Sources = Annotated[

@@ -15,6 +15,7 @@ from motewatch_service.cli.options import (
     DEFAULT_HOST,
     DEFAULT_PORT,
     Data,
+    HistoryUrl,
     Host,
     Logs,
     Port,
@@ -87,6 +88,7 @@ def run(
     port: Port = DEFAULT_PORT,
     data: Data = DEFAULT_DATA,
     redis: RedisUrl = None,
+    history: HistoryUrl = None,
     token: Token = None,
     tls_cert: TlsCertificate = None,
     tls_key: TlsKey = None,
@@ -106,7 +108,7 @@ def run(
     sources = _sources(model, source, record)
     service = AllInOne(
         model,
-        DataFolder(data),
+        DataFolder(data, history),
         host,
         port,
         token,
@@ -144,18 +146,25 @@ def worker(
     redis: RedisUrl = None,
     data: Data = DEFAULT_DATA,
     seed: Seed = 0,
+    ray: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run each region as an actor on this Ray cluster."),
+    ] = None,
     log_format: Logs = LogFormat.PLAIN,
 ) -> None:
     """Track a site's live run and its replays."""
     from motewatch_service.processes.roles import Roles
 
     model = load_trackable_site(site)
-    live_as("worker", partial(Roles(_redis_url(redis, data)).worker, model, site, seed))
+    roles = Roles(_redis_url(redis, data))
+    role = roles.worker if ray is None else partial(roles.worker_on_ray, ray)
+    live_as("worker", partial(role, model, site, seed))
 
 
 def serve(
     sites: Annotated[list[Path], typer.Argument(metavar="SITE...", help="The site files.")],
     redis: RedisUrl = None,
+    history: HistoryUrl = None,
     host: Host = DEFAULT_HOST,
     port: Port = DEFAULT_PORT,
     data: Data = DEFAULT_DATA,
@@ -182,7 +191,8 @@ def serve(
         raise InputError("serve needs --redis URL; `motewatch run` brings a Redis of its own")
     connect(redis)  # checks the address
     log_as("serve")
-    with (folder := DataFolder(data)).locked():
+    with (folder := DataFolder(data, history)).locked():
+        folder.history_place()  # checks it
         listening = bind(host, port, token, folder, tls_from(tls_cert, tls_key))
         folder.note_redis(redis)
         say(f"starting at {listening.url}; it is ready once each site has a worker")

@@ -240,6 +240,7 @@ class Archiver:
             if result:
                 taken.results.append(result)
                 progress.results_position = result.position
+                progress.holes = progress.holes if result.holes is None else result.holes
             else:
                 taken.malformed.append(("updates", entry))
             progress.updates_position = entry.id

@@ -45,7 +45,7 @@ _ADD = blocks.insert().from_select(
 )
 _VISIT = text(
     "INSERT INTO visits (track, x, y, latest) SELECT track, round(x), round(y), max(time) "
-    "FROM points WHERE track = :key AND x IS NOT NULL AND time >= "
+    "FROM points WHERE track = :key AND abs(x) + abs(y) < 1e18 AND time >= "
     'coalesce((SELECT max("end") FROM blocks WHERE track = :key), -1e300) GROUP BY 1, 2, 3 '
     "ON CONFLICT (track, x, y) DO UPDATE SET latest = excluded.latest"
 )

@@ -35,5 +35,5 @@ def take_census(connection: Connection, site: Site) -> Census:
         one = SensorRecord("", known, heard, fault=fault, unavailable=unavailable, overdue=overdue)
         states["unheard"] -= count * known
         states[one.state] += count
-        all_lost += lost
+        all_lost += int(lost)
     return Census(Counter(connection.scalars(open_tracks)), +states, max(all_lost, 0))

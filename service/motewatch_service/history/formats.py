@@ -24,6 +24,10 @@ def check_format(path: Path) -> None:
             (saved,) = connection.execute("SELECT max(format) FROM checkpoints").fetchone()
     except sqlite3.Error:
         return
+    refuse_newer_checkpoint(saved, path)
+
+
+def refuse_newer_checkpoint(saved: object, path: Path | str) -> None:
     if isinstance(saved, int) and saved > CHECKPOINT_FORMAT:
         raise InputError(
             f"holds a checkpoint of format {saved}, and this version of motewatch reads up to "
@@ -32,7 +36,7 @@ def check_format(path: Path) -> None:
         )
 
 
-def refuse_if_newer(revision: str, path: Path) -> None:
+def refuse_if_newer(revision: str, path: Path | str) -> None:
     if revision not in map(str, range(1, int(REVISION) + 1)):
         raise InputError(
             f"has format {revision[:20]}, and this version of motewatch reads up to format "

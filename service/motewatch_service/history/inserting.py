@@ -21,11 +21,18 @@ def insert_many(
         return
     # A null costs SQLite's driver more than a value does, so empty columns are left out.
     columns = {
-        f'"{name}"': cells
+        name: cells
         for name, cells in zip(names, zip(*rows, strict=True), strict=True)
         if cells.count(None) < len(cells)
     }
-    marks = ["?" if connection.dialect.paramstyle == "qmark" else "%s"] * len(columns)
+    sqlite = connection.dialect.name == "sqlite"
+    if not (sqlite or (on_conflict and len(rows) < _ROWS_PER_STATEMENT)):
+        from motewatch_service.history.engines.postgresql_cells import copy_in
+
+        copy_in(connection, table, columns, on_conflict)
+        return
+    quoted = ", ".join(f'"{name}"' for name in columns)
+    marks = ["?" if sqlite else "%s"] * len(columns)
     cells = tuple(chain.from_iterable(zip(*columns.values(), strict=True)))
     # Many rows to a statement, since each statement costs more than a row does.
     whole = len(rows) // _ROWS_PER_STATEMENT * _ROWS_PER_STATEMENT * len(columns)
@@ -33,6 +40,6 @@ def insert_many(
         if part:
             values, step = ", ".join([f"({', '.join(marks)})"] * count), count * len(columns)
             connection.exec_driver_sql(
-                f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES {values} {on_conflict}",
+                f"INSERT INTO {table.name} ({quoted}) VALUES {values} {on_conflict}",
                 [part[at : at + step] for at in range(0, len(part), step)],
             )

@@ -98,6 +98,7 @@ def kept_of(connection: Connection, run: int, progress: RunProgress, marks: dict
         entries,
         (Entry(f"{n.total}-0", {b"spool": n.spool.encode(), b"note": n.note}) for n in heard),
         marks,
+        progress.holes,
     )
 
 

@@ -35,7 +35,9 @@ def held_at(connection: Connection, run: int, sensors: Collection[str], time: fl
         .order_by(detections.c.time, detections.c.key)
     )
     values = dict.fromkeys(held, 1)
-    for some in connection.execute(rows).partitions(DETECTIONS_PER_NOTE):
+    for some in connection.execute(
+        rows.execution_options(yield_per=DETECTIONS_PER_NOTE)
+    ).partitions():
         values.update(some)
     return sorted(sensor for sensor, value in values.items() if value and sensor in sensors)
 

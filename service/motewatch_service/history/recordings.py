@@ -12,7 +12,7 @@ from sqlalchemy import ColumnElement, Connection, Table, func, select
 from motewatch.errors import InputError
 from motewatch.site import Site
 from motewatch.traces import Detection, OutageMark, Row, delivery_time
-from motewatch.traces.spool import Spool
+from motewatch.traces.scratch import Scratch
 from motewatch_gateway.sources.replay import Recording
 from motewatch_gateway.stream import Truth
 from motewatch_service.history import tables
@@ -45,7 +45,7 @@ def recording_between(
     def arrived(table: Table, kind: type[Row]) -> Iterator[Row]:
         order = func.coalesce(table.c.arrival, table.c.time), table.c.key
         query = select(*table.c[kind._fields]).where(*within(table)).order_by(*order)
-        return map(kind._make, connection.execute(query))
+        return map(kind._make, connection.execute(query.execution_options(yield_per=_PAGE_ROWS)))
 
     some = select(tables.detections.c.key).where(*within(tables.detections))
     count = select(func.count()).select_from(some.limit(MAX_STRETCH_ROWS + 1).subquery())
@@ -60,19 +60,19 @@ def recording_between(
         rows = chain(
             _levels_at(connection, site, run, start), _outages_at(connection, run, start), rows
         )
-    spool = Spool()
-    place = spool.add_rows(rows)
-    first, last = next(spool.rows(place)), list(spool.rows(place[-1:]))[-1]
+    scratch = Scratch()
+    place = scratch.add_rows(rows)
+    first, last = next(scratch.rows(place)), list(scratch.rows(place[-1:]))[-1]
     truth = tables.truth
     points = select(*truth.c[Truth._fields]).where(*within(truth)).order_by("time", truth.c.key)
-    for page in connection.execute(points).partitions(_PAGE_ROWS):
-        spool.append(list(map(tuple, page)))
-    pages = range(place.stop, len(spool))
+    for page in connection.execute(points.execution_options(yield_per=_PAGE_ROWS)).partitions():
+        scratch.append(list(map(tuple, page)))
+    pages = range(place.stop, len(scratch))
     return Recording(
-        _Repeatable(partial(spool.rows, place)),
+        _Repeatable(partial(scratch.rows, place)),
         delivery_time(first),
         delivery_time(last),
-        _Repeatable(lambda: (Truth._make(point) for at in pages for point in spool[at])),
+        _Repeatable(lambda: (Truth._make(point) for at in pages for point in scratch[at])),
     )
 
 

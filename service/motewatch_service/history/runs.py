@@ -1,5 +1,6 @@
 """The runs that a history holds."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from pydantic import BaseModel, Field
@@ -13,6 +14,7 @@ from motewatch_service.history.tables import runs
 from motewatch_service.streams.clock import SiteClock
 from motewatch_service.streams.ledger import Bookmarks
 from motewatch_service.streams.replays import ReplayDetails
+from motewatch_service.streams.results import Hole
 from motewatch_service.streams.sightings import Sighting
 
 # A tracker repeats its advice once in 600 scans while the cause lasts.
@@ -28,6 +30,7 @@ class RunProgress(BaseModel):
     detections_origin: str = ""
     updates_position: str = STREAM_START
     results_position: str = STREAM_START  # in the detections, that of the last result
+    holes: Sequence[Hole] = ()
     malformed: int = 0
     clock: SiteClock = Field(default_factory=SiteClock)
     tracker: TrackerName | None = None  # a replay's; the live run has the site's

@@ -19,6 +19,7 @@ from motewatch_service.streams.sightings import Sighting, clock_timeout
 MAX_UNKNOWN_SENSORS = 1000
 
 _SWEEP_SECONDS = 2.0
+_MAX_ID_CHARACTERS = 600  # PostgreSQL cannot index more than about 2,700 bytes
 _FIELDS = tuple(SensorRecord.__dataclass_fields__)
 _RECORDS = select(*(sensors.c[name] for name in _FIELDS))
 _REPLACE = "ON CONFLICT (run, id) DO UPDATE SET " + ", ".join(
@@ -69,7 +70,8 @@ class SensorWriter:
         """Return the sensor's record. Strangers past the limit get one that is not kept."""
         if (record := self._records.get(id)) is None:
             record = SensorRecord(id, id in self._known)
-            if not record.known and (not id or self._strangers >= MAX_UNKNOWN_SENSORS):
+            fits = 0 < len(id) <= _MAX_ID_CHARACTERS and self._strangers < MAX_UNKNOWN_SENSORS
+            if not (record.known or fits):
                 return record
             self._strangers += not record.known
             self._records[id], self._before[id] = record, "unheard"
@@ -152,6 +154,7 @@ def sensor_records(
     found = [SensorRecord(*heard.get(id, (id,))) for id in ids]
     if len(found) < limit:
         strangers = own.where(~sensors.c.known).order_by(sensors.c.id)
-        strangers = strangers.offset(max(0, first - len(site.sensors))).limit(limit - len(found))
+        skipped = min(max(0, first - len(site.sensors)), 2**31 - 1)
+        strangers = strangers.offset(skipped).limit(limit - len(found))
         found += (SensorRecord(*row) for row in connection.execute(strangers))
     return found

@@ -22,6 +22,8 @@ REVISION = "1"
 metadata = MetaData()
 # SQLite numbers rows by itself only in a column declared as INTEGER.
 Key = BigInteger().with_variant(Integer, "sqlite")
+# Text that lists are ordered by: by code point, whatever language the database was made for.
+Name = Text().with_variant(Text(collation="C"), "postgresql")
 
 # One row, whose random id tells this history from any other that meets the same Redis.
 identity = Table("identity", metadata, Column("id", Text, primary_key=True))
@@ -45,7 +47,7 @@ detections = Table(
     Column("run", ForeignKey("runs.key"), nullable=False),
     Column("time", Double, nullable=False),
     Column("sensor", Text, nullable=False),
-    Column("value", SmallInteger, nullable=False),
+    Column("value", BigInteger, nullable=False),
     Column("arrival", Double),
     Column("tag", Text),
     Column("strength", Double),
@@ -88,7 +90,7 @@ sensors = Table(
     "sensors",
     metadata,
     Column("run", ForeignKey("runs.key"), primary_key=True),
-    Column("id", Text, primary_key=True),
+    Column("id", Name, primary_key=True),
     *(Column(name, Boolean, nullable=False) for name in ("known", "unavailable", "overdue")),
     *(Column(name, Double) for name in ("last_heard", "last_beat", "beat_seconds")),
     *(Column(name, Double) for name in ("radius", "p_detect", "p_false")),
@@ -223,7 +225,7 @@ zones = Table(
     "zones",
     metadata,
     Column("site", Text, primary_key=True),
-    Column("name", Text, primary_key=True),
+    Column("name", Name, primary_key=True),
     Column("definition", Text, nullable=False),
 )
 
@@ -330,6 +332,17 @@ posts = Table(
     Column("digest", LargeBinary, nullable=False),
     Column("time", Double, nullable=False),
     Index("posts_by_digest", "digest"),
+)
+
+# The latest scans of all runs, for the feeds of processes that do not archive. See `news`.
+news = Table(
+    "news",
+    metadata,
+    Column("total", BigInteger, primary_key=True, autoincrement=False),
+    Column("run", ForeignKey("runs.key"), nullable=False),
+    Column("number", BigInteger, nullable=False),
+    Column("scan", LargeBinary, nullable=False),
+    Index("news_by_number", "run", "number"),
 )
 
 malformed = Table(

@@ -116,7 +116,7 @@ def find_tracks(
         line = [TrackPoint(0, *corner) for corner in wanted.course.corners]
         if not all(place.is_met(line, 0, 0) for place in places):
             return []
-    with connection.execute(*_search(run, wanted, after)) as rows:
+    with connection.execute(*_search(run, wanted, after, connection.dialect.name)) as rows:
         if not places:
             return list(map(_stored, islice(rows, limit)))
         while limit is None or len(found) < limit:
@@ -195,7 +195,7 @@ def _meeting(
 
 
 def _search(
-    run: int, wanted: TrackFilter, after: float | None
+    run: int, wanted: TrackFilter, after: float | None, dialect: str
 ) -> tuple[CompoundSelect[Any], dict[str, Any]]:
     start, end = bounded(wanted.start, wanted.end)
     least, most = bounded(wanted.min_duration, wanted.max_duration)
@@ -217,6 +217,7 @@ def _search(
         checks=tuple(checks),
         # A corridor may bend out of the box around a track's points.
         straight=wanted.course is None,
+        dialect=dialect,
     )
     return statement, values
 
@@ -230,6 +231,7 @@ def _statement(
     lasting: bool,
     checks: tuple[_Check, ...],
     straight: bool,
+    dialect: str,
 ) -> CompoundSelect[Any]:
     """Each part reads one shelf in order, and the database merges them as rows are taken."""
     query = select(*_COLUMNS).where(tracks.c.run == bindparam("run"))
@@ -245,6 +247,8 @@ def _statement(
         verdict = _verdict(number, check, box, straight)
         query = query.add_columns(verdict.label(f"verdict_{number}"))
     stamp = tracks.c[stage_of(states)]
+    if dialect == "postgresql":  # which would otherwise sort all rows before it gives the first
+        query = query.order_by(stamp.desc() if newest_first else stamp)
     merged = union_all(
         *(
             query.where(tracks.c.state == state, tracks.c.shelf == shelf).where(

@@ -56,7 +56,7 @@ class AllInOne:
                 embedded = stack.enter_context(closing(EmbeddedRedis(self.folder)))
                 roles = Roles(embedded.url, _REDIS_START_SECONDS)
                 children = [Child("redis", STORE, embedded.serve)]
-            if self.folder.history.exists():
+            if isinstance(place := self.folder.history_place(), str) or place.exists():
                 children.insert(0, Child("check", SOURCES, self._check, temporary=True, alone=True))
             drain = partial(wait_for_readers, roles.redis_url, self.site.name)
             return supervise(children + self._children(roles), drain, self.folder.why_full)
@@ -66,7 +66,8 @@ class AllInOne:
         from motewatch_service.history.database import Database
         from motewatch_service.history.site_changes import take_up_site
 
-        with closing(Database(self.folder.history)) as database, database.writing() as connection:
+        place = self.folder.history_place()
+        with closing(Database(place)) as database, database.writing() as connection:
             take_up_site(connection, self.site, self.site_file)
 
     def _children(self, roles: Roles) -> list[Child]:

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from motewatch.errors import InputError
+from motewatch_service.history.address import name_of
 
 log = logging.getLogger(__name__)
 
@@ -22,14 +23,17 @@ _FULL_BYTES = 16 * 2**20
 
 
 class DataFolder:
-    def __init__(self, path: Path) -> None:
-        self.path = path.absolute()
+    """With `history_url`, its history is in PostgreSQL and not in the file `history`."""
+
+    def __init__(self, path: Path, history_url: str | None = None) -> None:
+        self.path, self._history_url = path.absolute(), history_url
         self.history = self.path / "history.sqlite"
         self.redis = self.path / "redis"
         self.uploads = self.path / "uploads"
         self.spool = self.path / "spool"
         self.token_file = self.path / "token"
         self._address_file = self.path / "redis.url"
+        self._history_note = self.path / "history.url"
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -85,10 +89,33 @@ class DataFolder:
         _write_privately(self._address_file, url)
 
     def noted_redis(self) -> str | None:
-        try:
-            return self._address_file.read_text().strip() or None
-        except OSError:
-            return None
+        return _line_in(self._address_file)
+
+    def history_place(self) -> Path | str:
+        """Raises `InputError` where the file would be a history that nothing uses any more."""
+        if self._history_url:
+            name_of(self._history_url)
+            return self._history_url
+        if name := self.noted_history():
+            raise InputError(
+                f"has its history in {name}; give --history URL, or delete "
+                f"{self._history_note.name} to go back to SQLite",
+                self.path,
+            )
+        return self.history
+
+    def note_history(self) -> None:
+        if self._history_url:
+            if self.history.exists() and not self.noted_history():
+                log.warning("%s is no longer used; see `motewatch move-history`", self.history)
+            self.note_history_moved(self._history_url)
+
+    def note_history_moved(self, url: str) -> None:
+        if self.noted_history() != (name := name_of(url)):
+            _write_privately(self._history_note, name)
+
+    def noted_history(self) -> str | None:
+        return _line_in(self._history_note)
 
     def generated_token(self) -> str:
         try:
@@ -113,6 +140,13 @@ def _close_to_others(path: Path) -> None:
             path.chmod(mode & ~_PRIVATE_UMASK)
         except OSError as error:
             log.warning("%s stays open to other users: %s", path, error.strerror)
+
+
+def _line_in(path: Path) -> str | None:
+    try:
+        return path.read_text().strip() or None
+    except OSError:
+        return None
 
 
 def _write_privately(path: Path, line: str) -> None:

@@ -42,6 +42,11 @@ class Roles:
 
         run_worker(self._redis(stop), site, file, seed, stop)
 
+    def worker_on_ray(self, address: str, site: Site, file: Path, seed: int, stop: Event) -> None:
+        from motewatch_service.worker.actors import run_on_ray
+
+        run_on_ray(address, self.redis_url, site, file, seed, stop)
+
     def serve(
         self,
         sites: Sequence[Site],
@@ -57,7 +62,8 @@ class Roles:
         run_api(
             self._redis(stop),
             sites,
-            history=folder.history,
+            history=folder.history_place(),
+            on_open=folder.note_history,
             files=Files(site_files, folder.uploads, folder.spool),
             listening=listening,
             startup=startup,

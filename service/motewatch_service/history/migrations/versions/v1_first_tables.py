@@ -10,6 +10,7 @@ revision = "1"
 down_revision = None
 
 _KEY = sa.BigInteger().with_variant(sa.Integer, "sqlite")
+_NAME = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
 
 
 def _required(**types: Any) -> list[sa.Column[Any]]:
@@ -49,7 +50,7 @@ def upgrade() -> None:
     )
     _table_of_runs(
         "detections",
-        *_required(time=number, sensor=text, value=sa.SmallInteger),
+        *_required(time=number, sensor=text, value=sa.BigInteger),
         *_optional(arrival=number, tag=text, strength=number, x=number, y=number),
         *_optional(delivered=number),
         sa.Index("detections_by_time", "run", "time"),
@@ -72,7 +73,7 @@ def upgrade() -> None:
     op.create_table(
         "sensors",
         sa.Column("run", _KEY, sa.ForeignKey("runs.key"), primary_key=True),
-        sa.Column("id", text, primary_key=True),
+        sa.Column("id", _NAME, primary_key=True),
         *_required(known=sa.Boolean, unavailable=sa.Boolean, overdue=sa.Boolean, beats=count),
         *_optional(last_heard=number, last_beat=number, beat_seconds=number),
         *_optional(radius=number, p_detect=number, p_false=number, fault=text),
@@ -196,7 +197,16 @@ def upgrade() -> None:
         "posts", *_required(digest=blob, time=number), sa.Index("posts_by_digest", "digest")
     )
     _table_of_runs("malformed", *_required(stream=text, position=text, content=blob))
-    _table_of_sites("zones", ["name"], *_required(definition=text))
+    op.create_table(
+        "news",
+        sa.Column("total", count, primary_key=True, autoincrement=False),
+        sa.Column("run", _KEY, sa.ForeignKey("runs.key"), nullable=False),
+        *_required(number=count, scan=blob),
+        sa.Index("news_by_number", "run", "number"),
+    )
+    _table_of_sites(
+        "zones", [], sa.Column("name", _NAME, primary_key=True), *_required(definition=text)
+    )
     _table_of_sites("deliveries", ["receiver"], *_required(event=count))
     _table_of_sites(
         "plans",
@@ -205,3 +215,20 @@ def upgrade() -> None:
         *_optional(anchors=sa.JSON),
         *_required(picture=sa.LargeBinary),
     )
+    if op.get_bind().dialect.name == "postgresql":
+        _suit_postgresql()
+
+
+def _suit_postgresql() -> None:
+    # SQLite does not check these either, and here each would cost a query for every row.
+    found = sa.inspect(op.get_bind()).get_multi_foreign_keys()
+    for (_, table), keys in found.items():
+        for key in keys:
+            if key["referred_table"] in ("runs", "tracks", "tokens"):
+                op.drop_constraint(str(key["name"]), table)
+    # These are large and soon replaced, so compressing them would only take time.
+    for table, column in ("journal", "data"), ("checkpoints", "tracker"), ("news", "scan"):
+        op.execute(f"ALTER TABLE {table} ALTER {column} SET STORAGE EXTERNAL")
+    # These rows change at each scan. With room on their page, that touches no index.
+    op.execute("ALTER TABLE tracks SET (fillfactor = 50, toast_tuple_target = 8160)")
+    op.execute("ALTER TABLE sensors SET (fillfactor = 50)")

@@ -1,3 +1,0 @@
-from motewatch.traces.scratch import Scratch as Spool
-
-__all__ = ["Spool"]
