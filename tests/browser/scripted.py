@@ -89,6 +89,7 @@ class ScriptedService:
             period=1,
             run="live",
             bounds=bounds,
+            sensor_count=len(sensors),
             sensors=sensors,
             **{"tracker": "mcmcda"} | site,
         )

@@ -3,31 +3,15 @@
 import json
 
 import pytest
+from support.feeds import status
 
 from motewatch import Site, TrackPoint, TrackUpdate, Update
 from motewatch.simulate.corridor import corridor_site
 from motewatch_service.api import feed as feed_module
-from motewatch_service.api.feed import MAX_KEPT_SCANS, Feed
-from motewatch_service.api.messages.status import RunStatus
+from motewatch_service.api.feed import MAX_KEPT_SCANS, MIN_KEPT_SCANS, Feed
 from motewatch_service.history.archiver import TRAIL_POINTS
 from motewatch_service.history.runs import RunProgress
 from motewatch_service.history.writing import StoredScan
-
-
-def status() -> RunStatus:
-    counts = {"late": 0, "too_late": 0, "unknown": 0, "dropped": 0, "impossible": 0}
-    flags = {"tracking": True, "degraded": False}
-    return RunStatus(
-        site="yard",
-        run="live",
-        state="running",
-        time=0,
-        now=0,
-        counts=counts,
-        advice=[],
-        sources=[],
-        **flags,
-    )
 
 
 @pytest.fixture
@@ -77,7 +61,9 @@ def test_a_client_too_far_behind_gets_a_snapshot(feed, monkeypatch):
     (snapshot,) = drain(feed, cursor)
     assert snapshot["type"] == "snapshot"
     monkeypatch.setattr(feed_module, "MAX_KEPT_ITEMS", 10)
-    walk(feed, 4)
+    walk(feed, MIN_KEPT_SCANS)
+    assert len(drain(feed, snapshot["cursor"])) == MIN_KEPT_SCANS
+    walk(feed, 1)
     assert [message["type"] for message in drain(feed, snapshot["cursor"])] == ["snapshot"]
 
 

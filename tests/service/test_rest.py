@@ -178,9 +178,9 @@ def test_posted_detections_are_kept_and_tracked_on_the_apis_own_clock(service):
     ]
     assert service.command.output.count("no sensor 'stranger'") == 1
     heard = [s for s in service.items("/sensors", run="live", limit=50) if s["last_heard"]]
-    assert [(s["id"], s["known"], s["detections"]) for s in heard] == [
-        *((id, True, 1) for id in ("1", "2", "77")),
-        ("stranger", False, 2),
+    assert [(s["id"], s["state"], s["detections"]) for s in heard] == [
+        *((id, "ok", 1) for id in ("1", "2", "77")),
+        ("stranger", "unknown", 2),
     ]
 
 

@@ -1,6 +1,9 @@
 """What a client needs to draw a site."""
 
-from motewatch.site import Site, TrackerName
+from collections.abc import Sequence
+from typing import Any
+
+from motewatch.site import Sensor, Site, TrackerName
 from motewatch_service.api.messages.sites import (
     Origin,
     SensorDescription,
@@ -8,6 +11,10 @@ from motewatch_service.api.messages.sites import (
     SiteSummary,
     Tiles,
 )
+
+MAX_DESCRIBED_SENSORS = 20_000
+# Their edges and order make sense only with all sensors.
+DESCRIBED_WHOLE = ("graph", "corridor")
 
 
 def describe(site: Site, summary: SiteSummary, trackers: list[TrackerName]) -> SiteDescription:
@@ -22,16 +29,21 @@ def describe(site: Site, summary: SiteSummary, trackers: list[TrackerName]) -> S
         **dict(summary.model_copy(update={"tracker": site.tracker})),
         trackers=trackers,
         bounds=_bounds(site),
-        sensors=list(map(SensorDescription.model_validate, site.sensors)),
+        **sensor_fields(site, site.sensors),
         edges=edges,
         layout=layout,
-        max_speed=site.targets.max_speed,
         timezone=site.timezone,
         origin=site.origin and Origin.model_validate(site.origin),
         tiles=Tiles(url=site.map.tiles, attribution=site.map.attribution)
         if site.map.tiles
         else None,
     )
+
+
+def sensor_fields(site: Site, sensors: Sequence[Sensor]) -> dict[str, Any]:
+    fit = len(sensors) <= MAX_DESCRIBED_SENSORS or site.tracker in DESCRIBED_WHOLE
+    listed = list(map(SensorDescription.model_validate, sensors if fit else ()))
+    return {"sensor_count": len(sensors), "sensors": listed}
 
 
 def _bounds(site: Site) -> tuple[float, float, float, float] | None:

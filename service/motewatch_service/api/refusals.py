@@ -3,7 +3,7 @@
 from typing import Any
 
 from fastapi import Request, Response
-from fastapi.exceptions import RequestValidationError
+from fastapi.exceptions import RequestValidationError, WebSocketRequestValidationError
 from fastapi.responses import JSONResponse
 from sqlalchemy.exc import OperationalError
 from starlette.exceptions import HTTPException
@@ -75,6 +75,7 @@ async def _failed(_: Request, __: Exception) -> Response:
 
 HANDLERS: dict[Any, Any] = {
     RequestValidationError: _name_the_field,
+    WebSocketRequestValidationError: _name_the_field,
     HTTPException: _name_the_cause,
     ClientDisconnect: _cut_short,
     OperationalError: _no_history,

@@ -19,6 +19,7 @@ from motewatch.site.settings import MAX_TEXT_CHARACTERS, Coordinate
 from motewatch.traces import parse_time
 from motewatch.tracking.updates import TrackState
 from motewatch_service.api.sites import SiteService
+from motewatch_service.history.polylines import Box
 from motewatch_service.history.record import Place
 from motewatch_service.history.runs import Run
 from motewatch_service.history.tracks import OPEN_STATES, REAL_STATES, TrackFilter
@@ -38,7 +39,7 @@ def _seconds(value: object) -> float:
     return parse_time(text[:16] + text[16:].replace(" ", "+"))
 
 
-def _box(text: str) -> tuple[float, float, float, float]:
+def _box(text: str) -> Box:
     try:
         x0, y0, x1, y1 = box = tuple(map(float, text.split(",")))
         if all(map(math.isfinite, box)) and x0 <= x1 and y0 <= y1:
@@ -87,6 +88,14 @@ class Strict(BaseModel):
 class RunQuery(Strict):
     run: str | None = None
     """`live` or a replay. The default is fixed when the service starts."""
+
+
+class BoxQuery(RunQuery):
+    bbox: Annotated[str, AfterValidator(_checked_box)] | None = None
+    """x0,y0,x1,y1: only what is in this box, or on its edge."""
+
+    def box(self) -> Box | None:
+        return _box(self.bbox) if self.bbox else None
 
 
 class Paging(Strict):
@@ -155,7 +164,7 @@ class DetectionQuery(RangeQuery):
     """Only the detections behind this track."""
 
 
-class TrackQuery(RangeQuery):
+class TrackQuery(RangeQuery, BoxQuery):
     format: Literal["json", "csv", "geojson", "mfjson"] = "json"
     """All but `json` are files, with every track that matches and all of its points."""
     order: Literal["oldest", "newest"] = "oldest"
@@ -164,8 +173,6 @@ class TrackQuery(RangeQuery):
     """Tracks that were in this zone, or met its line, within the time range."""
     min_duration: Annotated[float, Field(ge=0)] | None = None
     max_duration: Annotated[float, Field(ge=0)] | None = None
-    bbox: Annotated[str, AfterValidator(_checked_box)] | None = None
-    """x0,y0,x1,y1: tracks with a point in this box, within the time range."""
     active: bool | None = None
     """Only tracks that are still open, or only those that are not."""
     state: list[TrackState] = list(REAL_STATES)
@@ -178,7 +185,7 @@ class TrackQuery(RangeQuery):
         return TrackFilter(
             states,
             *self.times(),
-            _box(self.bbox) if self.bbox else None,
+            self.box(),
             min_duration=self.min_duration,
             max_duration=self.max_duration,
             newest_first=self.order == "newest",

@@ -57,7 +57,9 @@ class FeedUpdate(Scan):
     type: Literal["update"] = "update"
     time: float
     events: list[Event] = []
-    """Those raised since the previous update."""
+    """Those raised since the previous update, wherever they happened."""
+    left: list[str] = []
+    """The tracks that have left the feed's `bbox`. They go on, and come whole if they return."""
 
 
 class FeedStatus(Message):

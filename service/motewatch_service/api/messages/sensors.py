@@ -11,8 +11,6 @@ class SensorHealth(Message):
     """Packets are counted for motes and MQTT devices, and losses where they are numbered."""
 
     id: str
-    known: bool
-    """Whether the site has this sensor."""
     last_heard: float | None
     detections: int
     received: int
@@ -29,6 +27,12 @@ class SensorHealth(Message):
     """The range that the tracker has learned, like `p_detect` and `p_false` for a scan."""
     p_detect: float | None = None
     p_false: float | None = None
+
+
+class Sensor(SensorHealth):
+    run: str
+    x: float | None
+    y: float | None
 
 
 class SensorList(Page):

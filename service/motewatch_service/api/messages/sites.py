@@ -49,13 +49,17 @@ class Tiles(Message):
 class SiteDescription(SiteSummary):
     bounds: tuple[float, float, float, float] | None
     """[x0, y0, x1, y1] around all that the site can sense, if that is known."""
+    sensor_count: int
+    """How many sensors the site has, or has in `bbox`. 0 for a site of position reports."""
     sensors: list[SensorDescription]
-    """Empty for a site of position reports. A corridor runs through them in this order."""
+    """Those, in the order of the site file and of a corridor. Empty if a field has over 20,000:
+    ask for them by `bbox`."""
+    regions: list[list[tuple[float, float]]] = []
+    """The outline of each region, if the run's tracker cuts the site."""
     edges: list[tuple[str, str, bool]] = []
     """[from, to, one_way] for each edge, if the tracker is `graph`."""
     layout: list[tuple[float, float]] | None = None
     """Where to draw each of `sensors`, on a graph where some have no position. Not metres."""
-    max_speed: float = 2.5
     timezone: str = "UTC"
     origin: Origin | None = None
     tiles: Tiles | None = None

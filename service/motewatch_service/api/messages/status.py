@@ -71,6 +71,7 @@ class RunStatus(Message):
 
 class Health(Message):
     status: Literal["ok", "degraded", "unavailable"]
-    """`degraded`: a source is out, or a spool or the tracker is full. `unavailable` is a 503."""
+    """`degraded`: a source is out, a receiver of events fails, or a spool or the tracker is full.
+    `unavailable` is a 503."""
     problems: list[str]
     runs: list[RunStatus]

@@ -65,7 +65,7 @@ def list_events(service: SiteInPath, query: Annotated[EventQuery, Query()]) -> E
 
 
 @router.post("/{site}/events/acknowledge", status_code=204)
-def acknowledge_all(service: SiteInPath, query: Annotated[RunQuery, Query()]) -> None:
+def acknowledge_events(service: SiteInPath, query: Annotated[RunQuery, Query()]) -> None:
     """Acknowledge every open alert of the run."""
     run = run_of(service, query.run)
     with service.database.writing() as connection:

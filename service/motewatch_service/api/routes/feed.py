@@ -5,14 +5,17 @@ import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from typing import Annotated
 
-from fastapi import APIRouter, WebSocket, WebSocketDisconnect
+from fastapi import APIRouter, Query, WebSocket, WebSocketDisconnect
 from starlette.concurrency import run_in_threadpool
 
+from motewatch_service.api.boxes import sensor_index
 from motewatch_service.api.feed import Feed
 from motewatch_service.api.messages.feed import FeedStatus
-from motewatch_service.api.requests import SiteInPath, refusal, run_of
+from motewatch_service.api.requests import BoxQuery, SiteInPath, refusal, run_of
 from motewatch_service.api.sites import SiteService
+from motewatch_service.history.polylines import Box
 
 MAX_CLIENTS = 1000
 _STATUS_SECONDS, _FRESH_STATUS_SECONDS = 1.0, 0.05
@@ -21,11 +24,15 @@ _DELETED_CODE = 4404  # codes from 4000 are an application's own
 router = APIRouter()
 
 
+class FeedQuery(BoxQuery):
+    after: str | None = None
+
+
 @router.websocket("/{site}/feed")
 async def feed_socket(
-    socket: WebSocket, service: SiteInPath, run: str | None = None, after: str | None = None
+    socket: WebSocket, service: SiteInPath, query: Annotated[FeedQuery, Query()]
 ) -> None:
-    feed = await run_in_threadpool(lambda: service.feed(run_of(service, run)))
+    feed, box = await run_in_threadpool(_feed_for, service, query), query.box()
     state = socket.app.state
     if state.feed_clients >= MAX_CLIENTS:
         raise refusal("feed", f"there are {MAX_CLIENTS} clients already", 503)
@@ -33,7 +40,8 @@ async def feed_socket(
     try:
         await socket.accept()
         async with asyncio.TaskGroup() as tasks:
-            sender = tasks.create_task(_send_all(socket, service, feed, feed.place_of(after)))
+            place = feed.place_of(query.after, box)
+            sender = tasks.create_task(_send_all(socket, service, feed, place, box))
             # Clients have nothing to say, but only reading shows that one has left.
             while (await socket.receive())["type"] != "websocket.disconnect":
                 pass
@@ -42,6 +50,13 @@ async def feed_socket(
         pass
     finally:
         state.feed_clients -= 1
+
+
+def _feed_for(service: SiteService, query: FeedQuery) -> Feed:
+    run = run_of(service, query.run)
+    if query.bbox:  # the first use of a huge site's index would hold up every client
+        sensor_index(service.site_of(run)).spots_of(())
+    return service.feed(run)
 
 
 class _Audience:
@@ -83,19 +98,28 @@ def _joining(service: SiteService, feed: Feed, news: asyncio.Event) -> Iterator[
             leaving.close()
 
 
-async def _send_all(socket: WebSocket, service: SiteService, feed: Feed, place: int | None) -> None:
+async def _send(socket: WebSocket, text: str) -> None:
+    """This waits while the client's connection is full, and so does only this client."""
+    try:
+        await socket.send_text(text)
+    except RuntimeError:  # uvicorn has closed it meanwhile, for not answering a ping
+        raise WebSocketDisconnect from None
+
+
+async def _send_all(
+    socket: WebSocket, service: SiteService, feed: Feed, place: int | None, box: Box | None
+) -> None:
     loop, news = asyncio.get_running_loop(), asyncio.Event()
     status_due = loop.time() + (_STATUS_SECONDS if place is None else 0)
     with _joining(service, feed, news) as audience:
         while not feed.deleted:
             news.clear()
-            if found := feed.after(place, audience.status):
+            if found := feed.after(place, audience.status, box):
                 text, place = found
-                # This waits while the client's connection is full, and so does only this client.
-                await socket.send_text(text)
+                await _send(socket, text)
                 await asyncio.sleep(0)
             if loop.time() >= status_due:
-                await socket.send_text(audience.status_text(loop.time()))
+                await _send(socket, audience.status_text(loop.time()))
                 status_due = loop.time() + _STATUS_SECONDS
             if not found:
                 timer = loop.call_at(status_due, news.set)

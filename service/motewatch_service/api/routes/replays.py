@@ -32,8 +32,9 @@ from motewatch_service.api.requests import (
 from motewatch_service.api.routes.paging import page_of
 from motewatch_service.api.sites import SiteService
 from motewatch_service.api.uploads import Upload
+from motewatch_service.history import runs
 from motewatch_service.history.recordings import recording_between
-from motewatch_service.history.runs import Run, details_of, list_replays
+from motewatch_service.history.runs import Run, details_of
 from motewatch_service.streams.replays import ReplayDetails, TooManyReplaysError
 
 _MAX_JSON_BYTES = 4096
@@ -79,10 +80,10 @@ _BODIES = {
 
 
 @router.get("/{site}/replays")
-def get_replays(service: SiteInPath, query: Annotated[RunPaging, Query()]) -> ReplayList:
+def list_replays(service: SiteInPath, query: Annotated[RunPaging, Query()]) -> ReplayList:
     """All of the site's replays, whatever `run` is."""
     with service.database.reading() as connection:
-        found = list_replays(connection, service.site.name, query.after_key(), query.limit + 1)
+        found = runs.list_replays(connection, service.site.name, query.after_key(), query.limit + 1)
     page = page_of(found, query.limit, lambda run: run.key)
     return ReplayList(items=[_replay(service, run) for run in page["items"]], next=page["next"])
 
@@ -93,7 +94,7 @@ def get_replays(service: SiteInPath, query: Annotated[RunPaging, Query()]) -> Re
     responses={status: {"model": Problem} for status in (413, 429, 503, 507)},
     openapi_extra={"requestBody": {"required": True, "content": _BODIES}},
 )
-async def post_replay(
+async def add_replay(
     service: SiteInPath, request: Request, query: Annotated[NewReplay, Query()]
 ) -> Replay:
     """Track a trace or a capture, or a stretch of history, as a run of its own."""

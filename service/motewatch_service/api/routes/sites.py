@@ -4,13 +4,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
 
+from motewatch_service.api.boxes import sensor_index
+from motewatch_service.api.description import DESCRIBED_WHOLE, sensor_fields
 from motewatch_service.api.messages.sites import SiteDescription, SiteList
-from motewatch_service.api.requests import (
-    Paging,
-    RunQuery,
-    SiteInPath,
-    run_of,
-)
+from motewatch_service.api.requests import BoxQuery, Paging, SiteInPath, refusal, run_of
 from motewatch_service.api.routes.paging import page_of
 
 router = APIRouter()
@@ -24,6 +21,12 @@ def list_sites(request: Request, query: Annotated[Paging, Query()]) -> SiteList:
 
 
 @router.get("/{site}")
-def describe_site(service: SiteInPath, query: Annotated[RunQuery, Query()]) -> SiteDescription:
-    """`tracker`, the sensors' defaults, `edges` and `layout` are those of the run."""
-    return service.description_of(run_of(service, query.run))
+def get_site(service: SiteInPath, query: Annotated[BoxQuery, Query()]) -> SiteDescription:
+    """`tracker`, the sensors' defaults, `edges`, `layout` and `regions` are those of the run."""
+    run, box = run_of(service, query.run), query.box()
+    site, whole = service.site_of(run), service.description_of(run)
+    if box is None:
+        return whole
+    if site.tracker in DESCRIBED_WHOLE:
+        raise refusal("bbox", f"a {site.tracker} is described only as a whole")
+    return whole.model_copy(update=sensor_fields(site, sensor_index(site).within(box)))
