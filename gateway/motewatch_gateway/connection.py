@@ -3,14 +3,24 @@
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from threading import Event
 from typing import Any, NamedTuple
 
-from redis import AuthenticationError, Redis, RedisError
+from redis import AuthenticationError, ConnectionPool, Redis, RedisError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from motewatch.errors import InputError
+from motewatch_gateway.topology.address import (
+    Address,
+    WrongAddressError,
+    forms_like,
+    log_in_to,
+    parse_address,
+)
+from motewatch_gateway.topology.cluster import ClusterClient
+from motewatch_gateway.topology.sentinel import primary_of
 
 log = logging.getLogger(__name__)
 
@@ -29,24 +39,34 @@ class Entry(NamedTuple):
 def connect(url: str) -> Redis:
     """Return a client that connects on first use, and leaves retrying to its caller.
 
-    Only the caller knows whether a command that got no reply is safe to repeat.
+    Only the caller knows whether a command that got no reply is safe to repeat. On a cluster,
+    the keys of one command or script must share a hash tag.
     """
     try:
-        client: Redis = Redis.from_url(
-            url,
-            protocol=2,
-            socket_timeout=_TIMEOUT_SECONDS,
-            socket_connect_timeout=2.0,
-            max_connections=_MAX_CONNECTIONS,
-            retry=Retry(NoBackoff(), 0),
-        )
+        client = _client_for(parse_address(url))
         client.connection_pool.make_connection()  # refuses unknown options in the address
     except (ValueError, TypeError, RedisError):
         # The address is not repeated, because it may hold a password.
-        raise InputError(
-            "--redis must look like redis://HOST:PORT/0, rediss://HOST:PORT/0 or unix:///PATH"
-        ) from None
+        raise InputError(f"--redis must look like {forms_like(url)}") from None
     return client
+
+
+def _client_for(address: Address) -> Redis:
+    options: dict[str, Any] = {
+        "protocol": 2,
+        "socket_timeout": _TIMEOUT_SECONDS,
+        "socket_connect_timeout": 2.0,
+        "max_connections": _MAX_CONNECTIONS,
+        "retry": Retry(NoBackoff(), 0),
+        **address.options,
+    }
+    if address.mode == "cluster":
+        return ClusterClient(address._replace(options=options))
+    if address.mode == "sentinel":
+        return primary_of(address._replace(options=options))
+    if "path" not in options:
+        options["redis_connect_func"] = partial(log_in_to, "standalone")
+    return Redis.from_pool(ConnectionPool(**options))
 
 
 def why_unreachable(redis: Redis) -> str | None:
@@ -55,6 +75,8 @@ def why_unreachable(redis: Redis) -> str | None:
         redis.ping()
     except AuthenticationError as error:
         raise InputError(f"Redis refused the user or password in --redis: {error}") from None
+    except WrongAddressError as error:
+        raise InputError(str(error)) from None
     except RedisError as error:
         return str(error)
     return None

@@ -4,6 +4,7 @@ import json
 import secrets
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from itertools import groupby
 from typing import Any
 
 from pydantic import BaseModel
@@ -114,8 +115,12 @@ class Replays:
         self._redis.srem(self._key, run)
 
     def _unlink_all(self, run: str) -> None:
-        if keys := list(self._redis.scan_iter(RunKeys(self._site, run).key("*"), 1000)):
-            self._redis.unlink(*keys)
+        """The run's own keys go first, since its regions are fed for as long as they last."""
+        own = RunKeys(self._site, run).key("*")
+        for pattern in own, own.replace("/0}", "/*}"):
+            keys = sorted(self._redis.scan_iter(pattern, 1000))
+            for _, of_one_slot in groupby(keys, lambda key: key.partition(b"}")[0]):
+                self._redis.unlink(*of_one_slot)
 
     def _details_key(self, run: str) -> str:
         return RunKeys(self._site, run).key("details")

@@ -1,0 +1,1 @@
+"""One Redis server, a cluster, or a primary that Sentinels watch, each behind one `Redis`."""
