@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from motewatch.errors import InputError
 from motewatch.site import model
+from motewatch.site.cutting import extent_of, margin_of, supernodes_of
 from motewatch.site.edges import read_edges
 from motewatch.site.files import FileSettings
 from motewatch.site.problems import KeyPath, first_problem, line_of, unknown_key
@@ -68,6 +69,7 @@ class _SiteFile:
     def load(self, tracker: str | None) -> model.Site:
         values = parse_toml(self.text, self.path)
         self._check_keys(values)
+        written = values.get("tracker", "mcmcda")
         if tracker is not None:
             values["tracker"] = tracker
         if ("sensors" in values) == ("reports" in values):
@@ -83,6 +85,7 @@ class _SiteFile:
         except ValidationError as error:
             raise self.error(*first_problem(error)) from None
         self._check_zones(site, sensors)
+        self._check_regions(site, written)
         if site.graph is None or edges is None:
             return site
         found = read_edges(
@@ -98,6 +101,20 @@ class _SiteFile:
             if misfit := zone.misfit(sensors, has_positions):
                 raise self.error(["zones", index, misfit[0]], " ".join(misfit))
             names.add(zone.name)
+
+    def _check_regions(self, site: model.Site, written_tracker: object) -> None:
+        """A tracker that was chosen over the file's own runs uncut."""
+        if site.regions is None:
+            return
+        if site.tracker == "mcmcda":
+            try:
+                supernodes_of(site.regions, extent_of(site), margin_of(site, site.regions))
+            except InputError as error:
+                key = "grid" if site.regions.grid else "supernodes"
+                raise self.error(["regions", key], error.cause) from None
+        elif written_tracker != "mcmcda":
+            cause = f"[regions] is for the mcmcda tracker; {written_tracker} runs a site whole"
+            raise self.error(["regions"], cause)
 
     def _check_keys(self, values: dict[str, Any]) -> None:
         self._refuse_unknown(values, set(model.Site.model_fields), [])

@@ -56,10 +56,10 @@ def check_trackable(site: Site) -> None:
         if unplaced := next((sensor for sensor in site.sensors if sensor.x is None), None):
             raise InputError(f"{needs} x and y for every sensor; {unplaced.id!r} has no position")
     else:
-        _check_regions(site, needs)
+        _check_footprints(site, needs)
 
 
-def _check_regions(site: Site, needs: str) -> None:
+def _check_footprints(site: Site, needs: str) -> None:
     for sensor in site.sensors:
         if sensor.polygon and site.tracker != "mcmcda":
             raise InputError(f"{needs} disks, but {sensor.id!r} has a polygon; mcmcda takes both")
@@ -90,5 +90,10 @@ def create_tracker(
     method = import_module(f"motewatch.tracking.{site.tracker}")
     with announcing_compilation(on_compile):
         method.load_kernels(site)
+    if site.regions:
+        from motewatch.tracking.hierarchy import CutTracker, cut_of
+
+        if cut := cut_of(site):
+            return CutTracker(site, cut, seed=seed, evidence=evidence)
     tracker: Tracker = method.new_tracker(site, seed=seed, evidence=evidence)
     return tracker

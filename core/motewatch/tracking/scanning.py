@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Protocol
+from typing import Generic, Protocol, TypeVar
 
 from motewatch.site import Site
 from motewatch.traces import Row, scan_of
@@ -11,6 +11,8 @@ from motewatch.tracking.updates import Update
 
 # After this many scans with no input, further empty scans may be skipped.
 _QUIET_SCANS = 300
+
+_Result = TypeVar("_Result")
 
 
 class Stateful(Protocol):
@@ -26,8 +28,8 @@ class Waiting(Protocol):
         """Return the first and last scans that have rows waiting."""
 
 
-class ScanningTracker(ABC):
-    """A `Tracker`, given what to do with one scan."""
+class Scanning(ABC, Generic[_Result]):
+    """Decides which scans close, given what to do with one."""
 
     def __init__(self, site: Site, inbox: Waiting) -> None:
         self._period, self._fingerprint, self._inbox = site.period, fingerprint(site), inbox
@@ -36,10 +38,10 @@ class ScanningTracker(ABC):
         self._finished = False
 
     @abstractmethod
-    def _close_scan(self, scan: int) -> Update: ...
+    def _close_scan(self, scan: int) -> _Result: ...
 
     @abstractmethod
-    def _end_tracks(self, scan: int) -> Update:
+    def _end_tracks(self, scan: int) -> _Result:
         """End every track, in an update for the scan after the last one closed."""
 
     @abstractmethod
@@ -54,10 +56,10 @@ class ScanningTracker(ABC):
             raise RuntimeError("this tracker has finished; create another")
         self._inbox.feed(rows)
 
-    def advance(self, time: float) -> list[Update]:
+    def advance(self, time: float) -> list[_Result]:
         return [] if self._finished else self._close_scans(scan_of(time, self._period) - 1)
 
-    def finish(self) -> list[Update]:
+    def finish(self) -> list[_Result]:
         if self._finished:
             return []
         self._finished, updates = True, []
@@ -69,7 +71,7 @@ class ScanningTracker(ABC):
             updates.append(self._end_tracks(self._next_scan))
         return updates
 
-    def _close_scans(self, last: int) -> list[Update]:
+    def _close_scans(self, last: int) -> list[_Result]:
         updates = []
         scan = self._first_due(last) if self._next_scan is None else self._next_scan
         while scan <= last:
@@ -100,3 +102,7 @@ class ScanningTracker(ABC):
         clock = saved["clock"]
         self._next_scan, self._quiet_scans = clock["next"], clock["quiet"]
         self._finished = clock["finished"]
+
+
+class ScanningTracker(Scanning[Update]):
+    """A `Tracker`, given what to do with one scan."""

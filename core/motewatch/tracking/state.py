@@ -33,7 +33,9 @@ def fingerprint(site: Site) -> str:
     tables = ("tracker", "period", "reports", "targets", site.tracker)
     digest = hashlib.sha256(
         site.model_dump_json(
-            include={"graph", *tables}, exclude={"graph": {"edges"}}, exclude_defaults=True
+            include={"graph", "regions", *tables},
+            exclude={"graph": {"edges"}, "regions": {"wait"}},
+            exclude_defaults=True,
         ).encode()
     )
     # In pieces, as the text of a million sensors would not be small.

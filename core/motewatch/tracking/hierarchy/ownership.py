@@ -1,0 +1,235 @@
+"""Decide which region writes each track.
+
+A region tracks all that it sees, but writes only the tracks that it holds. It follows those that
+its neighbours hold, and takes one when it has come well onto its ground. The neighbour lets go on
+reading that in the next note. Nothing waits for an answer, so a lost note only delays a step, and
+meanwhile the joiner takes the newer holder's word.
+"""
+
+from collections.abc import Sequence
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from motewatch.tracking.hierarchy.cut import Cut
+from motewatch.tracking.hierarchy.matching import PATH_SCANS, match, parting_scan
+from motewatch.tracking.hierarchy.messages import NEVER, Claim, Held, Inner, Note, Past
+from motewatch.tracking.hierarchy.roles import NO_ROWS, Local, Role
+from motewatch.tracking.state import State
+from motewatch.tracking.updates import TrackUpdate
+
+# Distances past a border, as shares of the margin.
+_TAKING = -0.1  # a track is taken here, so one that walks along a border stays with its holder
+_BIRTH = 0.1  # overlaps the neighbour's, or both might leave a target on the border to the other
+_SPLICE = 0.1  # from here on, the new holder's points replace the old one's
+_WRITING = 0.6  # farther out, too few of the sensors around a target are in view
+_SPLICE_SCANS = 8
+
+
+class Ownership:
+    """Turns the changes of one region's tracker into changes of the site's tracks."""
+
+    def __init__(self, cut: Cut, region: int, period: float, prefix: str) -> None:
+        self._region, self._cell, self._margin = region, cut.cell(region), cut.margin
+        self._period, self._prefix = period, f"{prefix}r{region}-"
+        self._roles: dict[str, Role] = {}  # by the local tracker's id
+        self._next_id = 1
+
+    def settle(
+        self, scan: int, changes: Sequence[TrackUpdate], notes: Sequence[Note]
+    ) -> tuple[list[Local], Inner, list[Claim], Note]:
+        """Return the local tracks, this region's changes, and its note."""
+        tracks = self._read(changes)
+        self._inherit(tracks)
+        placed = [track for track in tracks.values() if len(track.rows)]
+        near = [t for t in placed if t.outside > -self._margin or t.role.holder != self._region]
+        claims = self._agree(scan, tracks, near, notes)
+        for track in near:
+            if track.role.holder is None and track.outside <= _BIRTH * self._margin:
+                self._start(scan, track)
+            track.role.border |= track.outside > -self._margin
+        inner = self._write(tracks, claims)
+        self._roles = {name: track.role for name, track in tracks.items() if track.open}
+        return list(tracks.values()), inner, claims, self._note(scan, near)
+
+    def _read(self, changes: Sequence[TrackUpdate]) -> dict[str, Local]:
+        tracks = {
+            change.id: Local(
+                change,
+                self._roles.get(change.id) or Role(),
+                getattr(change.points, "rows", NO_ROWS),
+            )
+            for change in changes
+        }
+        if placed := [track for track in tracks.values() if len(track.rows)]:
+            last = np.array([track.rows[-1, :3] for track in placed])
+            ends = np.rint(last[:, 0] / self._period).astype(np.int64).tolist()
+            distances = self._cell.outside(last[:, 1:]).tolist()
+            for track, end, outside in zip(placed, ends, distances, strict=True):
+                track.end, track.outside = end, outside
+        return tracks
+
+    def _inherit(self, tracks: dict[str, Local]) -> None:
+        """When the local tracker merges two tracks, let the id that matters go on."""
+        for track in tracks.values():
+            if track.change.merged_into is None:
+                continue
+            heir = tracks[track.change.merged_into]
+            own, other = track.role, heir.role
+            if own.holder != self._region:
+                swap = own.holder is not None and other.holder is None
+            elif other.holder != self._region:
+                swap = own.border or heir.outside > -self._margin
+            else:
+                swap = own.epoch > 0 and own.seniority < other.seniority
+            if swap:
+                track.role, heir.role = other, own
+                own.border = other.border = True
+
+    def _agree(
+        self, scan: int, tracks: dict[str, Local], near: list[Local], notes: Sequence[Note]
+    ) -> list[Claim]:
+        """Bring the roles into line with the notes. Returns the claims that end duplicates."""
+        ranks: dict[str, tuple[int, int]] = {}
+        held: dict[str, Held] = {}
+        for note in notes:
+            for other in note.held:
+                if (rank := (other.epoch, note.region)) > ranks.get(other.id, (-1, -1)):
+                    ranks[other.id], held[other.id] = rank, other
+        for track in tracks.values():
+            role = track.role
+            if role.holder == self._region and role.id in held:
+                if ranks[role.id] > (role.epoch, self._region):
+                    role.epoch, role.holder = ranks[role.id]
+                else:
+                    del held[role.id]
+        paths, ids = [(t.end, t.path) for t in near], [t.role.id for t in near]
+        pairs = match(paths, ids, list(held.values()), 2 * self._margin)
+        heard = {note.region: note for note in notes}
+        paired, claims = {other.id for other in pairs.values()}, []
+        for track in tracks.values():
+            role = track.role
+            if role.holder != self._region and (role.holder in heard or role.id in paired):
+                role.holder = None
+                # If the track that it followed goes on, their common past is written already.
+                role.since = self._before(role.heard + 1) if role.id in held else NEVER
+        for index, track in enumerate(near):
+            if other := pairs.get(index):
+                holder = ranks[other.id][1]
+                if track.role.holder == self._region:
+                    if track.role.seniority < (other.born, other.id):
+                        continue
+                    if track.role.id in heard[holder].followed:  # there they are two targets
+                        continue
+                    claims.append(self._give_up(track, other))
+                track.role = Role(other.id, holder, other.epoch, other.born, NEVER, other.end, True)
+            if track.role.holder not in (None, self._region) and self._is_due(scan, track, other):
+                self._take(track)
+        return claims
+
+    def _give_up(self, track: Local, senior: Held) -> Claim:
+        role, parted = track.role, parting_scan(track.end, track.path, senior)
+        change = TrackUpdate(role.id, "merged", 0.0, merged_into=senior.id)
+        return Claim(
+            change, role.epoch, NEVER if parted is None else self._before(parted + 1), role.past
+        )
+
+    def _is_due(self, scan: int, track: Local, other: Held | None) -> bool:
+        """Whether to take a track that is followed. `other` is None if its holder is not heard."""
+        if not track.open or track.end <= track.role.heard:
+            return False
+        if other is None:
+            return track.confirmed and track.outside < _TAKING * self._margin
+        if other.confirmed and not track.confirmed:
+            return False
+        if other.end < scan - 1 or track.confirmed != other.confirmed:  # it does better here
+            return track.outside < _BIRTH * self._margin
+        theirs = float(self._cell.outside(np.array(other.path[-1:]))[0])
+        return track.outside < _TAKING * self._margin and theirs < _BIRTH * self._margin
+
+    def _take(self, track: Local) -> None:
+        role = track.role
+        first = track.end - min(self._run(track, _SPLICE), _SPLICE_SCANS) + 1
+        first = max(min(first, role.heard + 1), track.end - len(track.rows) + 1)
+        role.holder, role.epoch, role.since = self._region, role.epoch + 1, self._before(first)
+
+    def _start(self, scan: int, track: Local) -> None:
+        since, border = track.role.since, track.change.id in self._roles
+        if (run := self._run(track, _WRITING)) < len(track.rows):
+            since, border = max(since, self._before(track.end - run + 1)), True
+        if since > track.rows[-1, 0]:
+            return
+        name = f"{self._prefix}{self._next_id}"
+        self._next_id += 1
+        track.role = Role(name, self._region, 0, scan, since, 0, border, Past())
+
+    def _run(self, track: Local, share: float) -> int:
+        """Return how many points at a track's end are within this share of the margin."""
+        within = self._cell.outside(track.rows[::-1, 1:3]) <= share * self._margin
+        return len(within) if within.all() else int(within.argmin())
+
+    def _before(self, scan: int) -> float:
+        return (scan - 0.5) * self._period
+
+    def _write(self, tracks: dict[str, Local], claims: list[Claim]) -> Inner:
+        held = [track for track in tracks.values() if track.role.holder == self._region]
+        merges = [(t.role, tracks[heir].role) for t in held if (heir := t.change.merged_into)]
+        # The joiner has to see both sides of a merge, or neither.
+        for role, heir in merges:
+            heir.border |= role.border or heir.holder != self._region
+        for role, heir in merges:
+            role.border |= heir.border
+        changes, ends = [], []
+        for track in held:
+            role, change = track.role, track.change
+            into = tracks[change.merged_into].role.id if change.merged_into else None
+            change = TrackUpdate(role.id, *change[1:6], into)
+            if role.border or role.past is None:
+                claims.append(self._claim(track, change))
+                continue
+            changes.append(change)
+            ends.append(role.past.end)
+            if len(track.rows):
+                final = change.final_count
+                until = float(track.rows[final - 1, 0]) if final else role.past.final_until
+                role.past = Past(float(track.rows[-1, 0]), until, role.past.final_count + final)
+        return Inner(changes, ends)
+
+    def _claim(self, track: Local, change: TrackUpdate) -> Claim:
+        role, rows = track.role, track.rows
+        first, end = int(rows[:, 0].searchsorted(role.since)), len(rows)
+        if track.outside > _WRITING * self._margin:
+            within = np.flatnonzero(self._cell.outside(rows[:, 1:3]) <= _WRITING * self._margin)
+            end = int(within[-1]) + 1 if len(within) else 0
+        state, past, role.past = change.state, role.past, None
+        claim = Claim(change, role.epoch, role.since, past)
+        if end < change.final_count:  # it has left for good, and no neighbour has taken it
+            state = "ended" if track.confirmed else "withdrawn"
+            track.role = replace(role, holder=None, since=NEVER)
+        points = change.points[first:end]
+        final = min(max(change.final_count - first, 0), len(points))
+        return claim._replace(change=change._replace(state=state, points=points, final_count=final))
+
+    def _note(self, scan: int, near: list[Local]) -> Note:
+        held, followed = [], []
+        for track in near:
+            role = track.role
+            if not track.open or role.holder is None:
+                continue
+            if role.holder != self._region:
+                followed.append(role.id)
+            elif role.border:
+                path = track.path[-PATH_SCANS:].round(3) + (0, 0, 1e-3)
+                rows = [(x, y, sigma) for x, y, sigma in path.tolist()]
+                held.append(Held(role.id, role.epoch, role.born, track.confirmed, track.end, rows))
+        return Note(self._region, scan, held, followed)
+
+    def save(self) -> State:
+        roles = {name: astuple(role) for name, role in self._roles.items()}
+        return {"next_id": self._next_id, "roles": roles}
+
+    def restore(self, state: State) -> None:
+        self._next_id = state["next_id"]
+        self._roles = {name: Role(*fields) for name, fields in state["roles"].items()}
+        for role in self._roles.values():
+            role.past = role.past and Past(*role.past)
