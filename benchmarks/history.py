@@ -20,7 +20,6 @@ from benchmarks.targets import Target
 from motewatch import Detection, Sensor, Site, TrackPoint, TrackUpdate, Update
 from motewatch.site.model import Reporting
 from motewatch_gateway.stream import LIVE, Batch
-from motewatch_service.alerts.outputs import Outputs
 from motewatch_service.api.app import create_app
 from motewatch_service.api.sites import Files, SiteService
 from motewatch_service.api.startup import Startup
@@ -86,7 +85,7 @@ def served_history(database: Database, site: Site, folder: Path) -> Iterator[int
     """Yield the port of an API that has only a history. Nothing is at its Redis's address."""
     redis = Redis(unix_socket_path=str(folder / "no-redis"))
     service = SiteService(redis, database, site, Startup(), Files({}, folder, folder))
-    app = create_app([service], Outputs(database, [site]), None)
+    app = create_app([service], None)
     config = uvicorn.Config(app, lifespan="off", log_config=None)
     server = uvicorn.Server(config)
     with socket.create_server(("127.0.0.1", 0)) as listener:

@@ -22,7 +22,6 @@ from websockets.sync.client import connect
 
 from motewatch.site import load_site
 from motewatch_gateway.connection import connect as connect_redis
-from motewatch_service.alerts.outputs import Outputs
 from motewatch_service.api.access.gate import Gate
 from motewatch_service.api.access.keyring import Keyring
 from motewatch_service.api.access.rates import MAX_REMEMBERED, Rate
@@ -116,7 +115,7 @@ def routes(tmp_path_factory):
     site, redis = load_site(write_small_site(folder)), connect_redis(f"unix://{folder}/unused")
     with closing(Database(history_in(folder))) as database:
         services = [SiteService(redis, database, site, Startup(), Files({}, folder, folder))]
-        app = create_app(services, Outputs(database, [site]), None)
+        app = create_app(services, None)
     found = set()
     for route in iter_route_contexts(app.routes):
         path = re.sub("{.*?}", "none", route.path.replace("{site}", "yard"))

@@ -5,9 +5,9 @@ from importlib.metadata import version
 
 from fastapi import FastAPI, Request, Response
 
-from motewatch_service.alerts.outputs import Outputs
 from motewatch_service.api.access.gate import Gate
 from motewatch_service.api.access.keyring import Keyring
+from motewatch_service.api.health import health_of
 from motewatch_service.api.messages.status import Health
 from motewatch_service.api.metrics import add_metrics
 from motewatch_service.api.pages import add_pages
@@ -27,12 +27,12 @@ from motewatch_service.api.routes import (
     zones,
 )
 from motewatch_service.api.sign_in import add_sign_in
-from motewatch_service.api.sites import SiteService, health_of
+from motewatch_service.api.sites import SiteService
 
 _PARTS = sites, plan, tracks, overview, record, ingest, sensors, zones, events, replays, feed
 
 
-def create_app(services: Sequence[SiteService], outputs: Outputs, token: str | None) -> FastAPI:
+def create_app(services: Sequence[SiteService], token: str | None) -> FastAPI:
     app = FastAPI(
         title="motewatch",
         version=version("motewatch"),
@@ -57,10 +57,7 @@ def create_app(services: Sequence[SiteService], outputs: Outputs, token: str | N
     @app.get("/healthz", responses={503: {"model": Health}})
     async def healthz(request: Request, response: Response) -> Health:
         """200 once the service is ready, even if a source is out. The details need the token."""
-        health, failing = health_of(services), outputs.problems()
-        health.problems += failing + outputs.notes()
-        if failing and health.status == "ok":
-            health.status = "degraded"
+        health = health_of(services)
         response.status_code = 503 if health.status == "unavailable" else 200
         if request.state.trusted:
             return health
@@ -70,7 +67,7 @@ def create_app(services: Sequence[SiteService], outputs: Outputs, token: str | N
     app.include_router(access.router)
     for part in _PARTS:
         app.include_router(part.router, prefix="/api/v1/sites")
-    add_metrics(app, services, outputs)
+    add_metrics(app, services)
     add_sign_in(app, keyring)
     add_pages(app)
     return app

@@ -19,27 +19,25 @@ from motewatch_gateway.spool.folders import spools_of
 from motewatch_gateway.stream import Batch, Link, RunKeys
 from motewatch_service.history.database import Database
 from motewatch_service.history.posts import MAX_POSTS, known_posts
-from motewatch_service.history.runs import RunProgress
+from motewatch_service.history.runs import Run, RunProgress
 from motewatch_service.streams.sightings import HTTP_SOURCE, clock_timeout
 
 _DIGESTS_PER_QUERY = 500
 
 
 class HttpSource:
-    """`run` is the live run's key. `progress` gives None while that run cannot be followed."""
+    """Its link counts what is new since its last batch, and the archiver adds that up."""
 
     def __init__(
-        self,
-        redis: Redis,
-        database: Database,
-        site: Site,
-        run: int,
-        spools: Path,
-        progress: Callable[[], RunProgress | None],
+        self, redis: Redis, database: Database, site: Site, live: Run, spools: Path
     ) -> None:
-        self._database, self._site, self._run, self._progress = database, site, run, progress
+        self._database, self._site, self._run = database, site, live.key
         self._lock = threading.Lock()
-        self._link, self._in_use = Link("up", time.time()), False
+        self._link, self._in_use, self._duplicates = Link("up", time.time()), False, 0
+        # A link that has just come up would mean an outage, yet another process has kept it up.
+        seen = live.progress.sightings.get(HTTP_SOURCE)
+        if database.shared and seen and not seen.gone(time.time(), clock_timeout(site)):
+            self._link = Link("up", seen.link.since)
         # Requests that history may not have yet. Those of earlier processes are on disk already.
         self._pending: dict[bytes, Future[None] | None] = {}
         home, limit = spools_of(spools, "http", site.name), site.gateway.spool_megabytes * 10**6
@@ -55,36 +53,33 @@ class HttpSource:
         Return false, and add none, if `request` is the digest of a recent one.
         """
         with self._lock:
-            link, outcome, self._in_use = self._link, self._pending.get(request), True
+            outcome, self._in_use = self._pending.get(request), True
             if outcome and outcome.done() and outcome.exception():
                 del self._pending[request]
             if is_new := not self._is_known(request, now):
-                self._link = link._replace(
-                    last_frame=now,
-                    frames=link.frames + 1,
-                    detections=link.detections + len(detections),
-                )
-                batch = Batch(HTTP_SOURCE, detections, time.time(), self._link)
+                link = self._link._replace(last_frame=now, frames=1, detections=len(detections))
+                batch = Batch(HTTP_SOURCE, detections, time.time(), link)
                 outcome = self._outbox.offer(batch, request)
                 self._remember(request, outcome)
             else:
-                self._link = link._replace(duplicates=link.duplicates + len(detections))
-        try:
-            if outcome:
-                outcome.result()
-        except SpoolError:
-            with self._lock:
-                refused = len(detections) if is_new else 0
-                self._link = self._link._replace(detections=self._link.detections - refused)
-            raise
+                self._duplicates += len(detections)
+        if outcome:
+            outcome.result()
         return is_new
 
-    def keep_clock(self, stop: threading.Event) -> None:
+    def keep_clock(
+        self,
+        live_progress: Callable[[], RunProgress | None],
+        leads: Callable[[], bool],
+        stop: threading.Event,
+    ) -> None:
         """Write a clock entry as each scan ends, once the site has been fed over HTTP.
 
         Also write one while every gateway is silent. Without any clock the worker could not tell
         that time has passed, and would neither record the outage nor end the tracks. That one
         counts on from the run's own time, so it does not matter what time it is here.
+
+        Only the process that `leads` does so. There is no progress while history is not kept.
         """
         patience = Patience("look up recent requests", stop, (OperationalError,))
         period, timeout = self._site.period, clock_timeout(self._site)
@@ -94,7 +89,7 @@ class HttpSource:
             if stop.wait(min(REPORT_SECONDS, scan_end(scan_of(now, period), period) - now)):
                 self._outbox.close(0)
                 return
-            progress = self._progress()
+            progress = live_progress()
             # A gateway that could not reach Redis gets time to send what it has held back.
             if (latest := progress and progress.sightings) != reports or not progress:
                 reports, heard_at = latest, time.monotonic()
@@ -102,9 +97,10 @@ class HttpSource:
             with self._lock:
                 self._in_use |= HTTP_SOURCE in (reports or ())
                 quiet_seconds = time.monotonic() - heard_at
-                if self._in_use:
-                    self._outbox.put(Batch(HTTP_SOURCE, (), time.time(), self._link))
-                elif reports and run_time is not None and quiet_seconds > timeout:
+                if self._duplicates or (self._in_use and leads()):
+                    link, self._duplicates = self._link._replace(duplicates=self._duplicates), 0
+                    self._outbox.put(Batch(HTTP_SOURCE, (), time.time(), link))
+                elif leads() and reports and run_time is not None and quiet_seconds > timeout:
                     self._outbox.put(Batch(HTTP_SOURCE, (), run_time + quiet_seconds))
             with patience.attempt():
                 while self._forget_archived() and not stop.is_set():

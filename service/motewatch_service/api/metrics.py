@@ -10,7 +10,6 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from motewatch_gateway.stream import LIVE
-from motewatch_service.alerts.outputs import Outputs
 from motewatch_service.api.messages.sensors import SensorState
 from motewatch_service.api.messages.status import RunStatus, Source
 from motewatch_service.api.sites import SiteService
@@ -30,10 +29,10 @@ _SOURCE_COUNTERS = {
 }
 
 
-def add_metrics(app: FastAPI, services: Sequence[SiteService], outputs: Outputs) -> None:
+def add_metrics(app: FastAPI, services: Sequence[SiteService]) -> None:
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    registry.register(_Service(app, services, outputs))
+    registry.register(_Service(app, services))
 
     @app.get("/metrics", response_class=PlainTextResponse)
     def metrics() -> Response:
@@ -53,14 +52,15 @@ class _Samples:
 
 
 class _Service(Collector):
-    def __init__(self, app: FastAPI, services: Sequence[SiteService], outputs: Outputs) -> None:
-        self._app, self._services, self._outputs = app, services, outputs
+    def __init__(self, app: FastAPI, services: Sequence[SiteService]) -> None:
+        self._app, self._services = app, services
 
     def collect(self) -> Iterable[Metric]:
         samples = _Samples()
         add, history = samples.add, self._services[0].database.engine
+        failing = sum(len(service.duties.report.failing_outputs) for service in self._services)
         add("feed_clients", "Open websocket feeds.", self._app.state.feed_clients)
-        add("failing_outputs", "Webhooks and brokers that fail.", len(self._outputs.problems()))
+        add("failing_outputs", "Webhooks and brokers that fail.", failing)
         add("history_bytes", "The size of the history.", history.size_bytes())
         if (free := history.free_bytes()) is not None:
             add("disk_free_bytes", "Room left under the history.", free)

@@ -9,13 +9,11 @@ from threading import Event
 from redis import Redis
 
 from motewatch.site import Site
-from motewatch_service.alerts.outputs import Outputs
 from motewatch_service.api.app import create_app
 from motewatch_service.api.server import server_of
 from motewatch_service.api.sites import Files, SiteService
 from motewatch_service.api.startup import Startup
 from motewatch_service.history.database import Database
-from motewatch_service.history.retention import keep_retention
 from motewatch_service.processes.listening import Listening
 
 _POLL_SECONDS = 0.05
@@ -34,19 +32,19 @@ def run_api(
     stop: Event,
 ) -> None:
     """Return once `stop` is set. `on_ready` is called when `/healthz` first would say 200."""
-    threads = 3 + 3 * len(sites)  # one for each job, since none of them ends
+    threads = 2 + 2 * len(sites)  # one for each job, since none of them ends
     with closing(Database(history)) as database, ThreadPoolExecutor(threads) as pool:
         on_open()
         services = [SiteService(redis, database, site, startup, files) for site in sites]
-        outputs = Outputs(database, sites)
-        app = create_app(services, outputs, listening.token)
+        app = create_app(services, listening.token)
         server = server_of(app, listening.tls)
         # Away from the main thread, uvicorn leaves the signals alone.
-        jobs = [pool.submit(server.run, [listening.socket]), pool.submit(outputs.send, stop)]
-        jobs.append(pool.submit(app.state.keyring.watch, stop))
-        jobs += (pool.submit(service.archive, stop) for service in services)
-        jobs += (pool.submit(service.http_source.keep_clock, stop) for service in services)
-        jobs += (pool.submit(keep_retention, database, site, stop) for site in sites)
+        jobs = [
+            pool.submit(server.run, [listening.socket]),
+            pool.submit(app.state.keyring.watch, stop),
+        ]
+        jobs += (pool.submit(service.work, stop) for service in services)
+        jobs += (pool.submit(service.keep_clock, stop) for service in services)
         try:
             ready = False
             while not (stop.is_set() or wait(jobs, _POLL_SECONDS, FIRST_COMPLETED).done):

@@ -2,13 +2,14 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from threading import Event
 from typing import Protocol
 
 from redis import Redis, RedisError
+from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
 from motewatch.site import Site
@@ -23,16 +24,17 @@ from motewatch_gateway.connection import (
 from motewatch_gateway.stream import LIVE, Batch, RunKeys, origin_of, read_batch
 from motewatch_service.history import journal
 from motewatch_service.history.database import Database
-from motewatch_service.history.posts import add_posts
+from motewatch_service.history.lead import ArchiveLedger, Seat
+from motewatch_service.history.news import add_news
+from motewatch_service.history.posts import take_posts
 from motewatch_service.history.runs import RunProgress, save_details
-from motewatch_service.history.tracks import final_points
+from motewatch_service.history.tracks import StoredTrack, final_points
 from motewatch_service.history.writing import RunWriter, StoredScan
 from motewatch_service.streams.clock import SiteClock
 from motewatch_service.streams.ledger import (
     LEASE_SECONDS,
     Checkpoint,
     LeaseLostError,
-    Ledger,
     Survey,
 )
 from motewatch_service.streams.replays import ReplayDetails, Replays
@@ -53,13 +55,25 @@ class _Taken:
     batches: list[Batch] = field(default_factory=list)
     delivered: list[float | None] = field(default_factory=list)
     results: list[Result] = field(default_factory=list)
-    posts: list[tuple[bytes, float]] = field(default_factory=list)
+    posts: dict[int, tuple[bytes, float]] = field(default_factory=dict)  # by place in `batches`
     malformed: list[tuple[str, Entry]] = field(default_factory=list)
 
 
 def trail_points(site: Site) -> int:
     """Return how many final points of a track the feed keeps. A passage needs its first."""
     return max(TRAIL_POINTS, len(site.sensors)) if site.tracker == "corridor" else TRAIL_POINTS
+
+
+def with_trails(
+    connection: Connection, site: Site, open_tracks: Iterable[StoredTrack]
+) -> list[TrackUpdate]:
+    """Return the tracks as a feed starts from them."""
+    found = []
+    for track in open_tracks:
+        trail = final_points(connection, track, trail_points(site)) if track.final_count else []
+        points = [*trail, *track.tail]
+        found.append(TrackUpdate(track.id, track.state, track.confidence, points, len(trail)))
+    return found
 
 
 class Listener(Protocol):
@@ -75,7 +89,7 @@ class Listener(Protocol):
 class Archiver:
     """Follows one run. `problem` says why it is not doing so at the moment.
 
-    `details` are a replay's, as last seen.
+    `details` are a replay's, as last seen. A history that is shared needs a `seat`.
     """
 
     def __init__(
@@ -87,20 +101,17 @@ class Archiver:
         listener: Listener,
         stop: Event,
         details: ReplayDetails | None = None,
+        seat: Seat | None = None,
     ) -> None:
         self._redis, self._database, self._site, self._run = redis, database, site, run
-        self._listener, self._stop = listener, stop
+        self._listener, self._stop, self._seat = listener, stop, seat
         self._keys = RunKeys(site.name, run)
-        self._ledger = Ledger(redis, self._keys, database.id)
+        self._ledger = ArchiveLedger(redis, self._keys, database.id)
         self._replays = Replays(redis, site.name)
         self._patience = Patience(f"archive run {run} of {site.name}", stop, PASSING_ERRORS)
         self._attached = False
         self._next_checkpoint: Checkpoint | None = None  # until history has its results
         self.survey, self.details = Survey(), details or ReplayDetails()
-
-    @property
-    def has_worker(self) -> bool:
-        return self.survey.has_worker
 
     @property
     def problem(self) -> str | None:
@@ -114,20 +125,16 @@ class Archiver:
                 self._copy(self._attach())
                 done = True
             self._attached, self.survey = False, Survey()
-        with suppress(RedisError):
+        with suppress(RedisError, LeaseLostError):
             self._ledger.resign("archive")
 
     def _attach(self) -> RunWriter:
+        self._ledger.take_ticket()
         with self._database.writing() as connection:
+            self._fence(connection)
             writer = RunWriter(connection, self._site, self._run)
             spools = journal.archived_spools(connection, writer.key)
-            open_tracks = []
-            for track in writer.open_tracks.values():
-                trail = final_points(connection, track, trail_points(self._site))
-                points = [*trail, *track.tail]
-                open_tracks.append(
-                    TrackUpdate(track.id, track.state, track.confidence, points, len(trail))
-                )
+            open_tracks = with_trails(connection, self._site, writer.open_tracks.values())
         progress = writer.progress
         self._listener.reset(progress.model_copy(deep=True), open_tracks)
         live = self._run == LIVE
@@ -148,12 +155,17 @@ class Archiver:
             progress.detections_origin, progress.updates_position = "", STREAM_START
             progress.clock = SiteClock()
             with self._database.writing() as connection:
+                self._fence(connection)
                 journal.start_journal(connection, writer.key)
                 writer.store(connection, [], [])
         # An earlier process may have died between storing entries and saying so.
         self._ledger.note_archived(progress.bookmarks, spools if streams == "intact" else {})
         self._attached, self._next_checkpoint = True, None
         return writer
+
+    def _fence(self, connection: Connection) -> bool:
+        """Every write starts with this. Return whether other processes follow the run."""
+        return self._seat is not None and self._seat.fence(connection)
 
     def _copy(self, writer: RunWriter) -> None:
         progress, noted_at, ending = writer.progress, 0.0, self._run == LIVE
@@ -197,10 +209,13 @@ class Archiver:
         progress.malformed += len(taken.malformed)
         checkpoint = self._covered_checkpoint(taken.results) if self._run == LIVE else None
         with self._database.writing() as connection:
-            news = [result for result in taken.results if not result.empty]
-            scans = writer.store(connection, taken.batches, news, taken.delivered)
+            followed = self._fence(connection)
+            batches = take_posts(connection, writer.key, taken.batches, taken.posts)
+            results = [result for result in taken.results if not result.empty]
+            scans = writer.store(connection, batches, results, taken.delivered)
+            if followed:
+                add_news(connection, writer.key, progress.scans, scans)
             journal.set_aside(connection, writer.key, taken.malformed)
-            add_posts(connection, writer.key, taken.posts)
             if self._run == LIVE:
                 journal.add_entries(connection, writer.key, detections)
             if checkpoint:
@@ -222,7 +237,7 @@ class Archiver:
                     placed = progress.clock.place(batch, origin, self._site.period)
                     taken.delivered.append(placed.delivered)
                 if (request := entry.fields.get(b"request")) and batch.clock is not None:
-                    taken.posts.append((request, batch.clock))
+                    taken.posts[len(taken.batches) - 1] = request, batch.clock
             progress.detections_position = entry.id
             progress.detections_origin = entry.fields[b"origin"].decode() if origin.spool else ""
 

@@ -53,7 +53,9 @@ class Backlog:
     def save(self) -> None:
         if self._done != self._saved:
             with self._database.writing() as connection:
-                connection.execute(deliveries.update().where(*self._own).values(event=self._done))
+                # A process that has lost the lead must not set its successor back.
+                behind = deliveries.update().where(*self._own, deliveries.c.event < self._done)
+                connection.execute(behind.values(event=self._done))
             self._saved = self._done
 
     def _waiting(self) -> list[ColumnElement[bool]]:

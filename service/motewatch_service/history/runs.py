@@ -1,6 +1,6 @@
 """The runs that a history holds."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from pydantic import BaseModel, Field
@@ -67,6 +67,12 @@ def find_run(connection: Connection, site: str, name: str) -> Run | None:
     return (
         None if row is None else Run(row.key, name, RunProgress.model_validate_json(row.progress))
     )
+
+
+def find_runs(connection: Connection, site: str, names: Collection[str]) -> dict[str, Run]:
+    query = select(runs.c.key, runs.c.name, runs.c.progress)
+    rows = connection.execute(query.where(runs.c.site == site, runs.c.name.in_(names)))
+    return {name: Run(key, name, RunProgress.model_validate_json(text)) for key, name, text in rows}
 
 
 def find_or_add_run(

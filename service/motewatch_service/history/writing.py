@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Table, bindparam, case
 from motewatch.site import Site
 from motewatch.traces import Detection, OutageMark, Row
 from motewatch.tracking import TrackPoint, TrackUpdate, Update
-from motewatch_gateway.stream import Batch, Truth
+from motewatch_gateway.stream import Batch, Link, Truth
 from motewatch_service.history import tables
 from motewatch_service.history.blocks import add_blocks, fills_block, note_stride
 from motewatch_service.history.events import EventRecord, add_events
@@ -24,7 +24,7 @@ from motewatch_service.history.tracks import OPEN_STATES, StoredTrack, TrackFilt
 from motewatch_service.history.truth import add_truth, truth_between
 from motewatch_service.history.zones import ZoneWriter
 from motewatch_service.streams.results import Outage, Result, Scan
-from motewatch_service.streams.sightings import clock_timeout, replaced_by, sighting_in
+from motewatch_service.streams.sightings import HTTP_SOURCE, clock_timeout, replaced_by, sighting_in
 
 MAX_SHOWN_TRUTH, MAX_SHOWN_EVENTS = 5000, 1000  # in a scan
 
@@ -119,6 +119,8 @@ class RunWriter:
             sightings = self.progress.sightings
             for old in replaced_by(batch.source, sighting.clock, sightings, self._timeout):
                 del sightings[old]
+            if batch.source == HTTP_SOURCE and (before := sightings.get(HTTP_SOURCE)):
+                sighting = sighting._replace(link=_added_up(before.link, sighting.link))
             sightings[batch.source] = sighting
 
     def _insert_rows(
@@ -217,6 +219,16 @@ class RunWriter:
         self._listing.store(connection)
         add_blocks(connection, self._filled)
         self._new_points, self._changed, self._filled = [], {}, set()
+
+
+def _added_up(total: Link, more: Link) -> Link:
+    """Any process may take a POST, so each reports only what it has counted since it last did."""
+    return more._replace(
+        last_frame=more.last_frame or total.last_frame,
+        frames=total.frames + more.frames,
+        detections=total.detections + more.detections,
+        duplicates=total.duplicates + more.duplicates,
+    )
 
 
 def _cells_of(track: StoredTrack) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from sqlalchemy.engine import ExceptionContext
 
 from motewatch.errors import InputError
 from motewatch_service.history.address import name_of
+from motewatch_service.history.engines import OUR_LOCKS, SCHEMA_KEY
 from motewatch_service.history.engines.postgresql_cells import adapt_text
 from motewatch_service.streams.ledger import LEASE_SECONDS
 
@@ -42,16 +43,10 @@ SET max_parallel_workers_per_gather = 0; SET cursor_tuple_fraction = 0.001;
 SET extra_float_digits = 1
 """
 
-# Advisory locks belong to a database, which may have a history in each of its schemas.
-SCHEMA_KEY = "hashtext('motewatch ' || current_schema())"
 _TAKE_TURN = (
     f"SET LOCAL lock_timeout = '1s'; SELECT pg_advisory_xact_lock({SCHEMA_KEY}, 0); "
     f"SET LOCAL lock_timeout = '{_WAIT_SECONDS}s'"
 )
-OUR_LOCKS = f"""
-pg_locks WHERE locktype = 'advisory' AND granted AND objsubid = 2 AND classid = {SCHEMA_KEY}::oid
-AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
-"""
 _THROW_OUT = f"""
 SELECT pg_terminate_backend(pid) FROM pg_stat_activity AS writer
 WHERE pid IN (SELECT pid FROM {OUR_LOCKS} AND objid = 0) AND wait_event_type = 'Client'
@@ -99,11 +94,11 @@ class Postgresql:
             yield connection
             connection.commit()
 
-    def presence(self) -> Connection:
-        """Return a session that ends unless it is used every few seconds."""
-        connection = self._presences.connect()
-        connection.exec_driver_sql(f"SET idle_session_timeout = '{LEASE_SECONDS}s'")
-        return connection
+    @contextmanager
+    def presence(self) -> Iterator[Connection]:
+        with self._presences.connect() as connection:
+            connection.exec_driver_sql(f"SET idle_session_timeout = '{LEASE_SECONDS}s'")
+            yield connection
 
     def size_bytes(self) -> int:
         with self.reading() as connection:

@@ -4,7 +4,7 @@ import shutil
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
 from sqlalchemy import URL, Connection, create_engine, event
@@ -38,6 +38,9 @@ class Sqlite:
     def writing(self) -> Iterator[Connection]:
         with self._write_lock, self._writer.begin() as connection:
             yield connection
+
+    def presence(self) -> AbstractContextManager[None]:
+        return nullcontext()
 
     def size_bytes(self) -> int:
         return self._path.stat().st_size
