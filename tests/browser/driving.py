@@ -20,6 +20,7 @@ _FINDINGS = """async () => (await axe.run({ resultTypes: ["violations"] })).viol
     .filter(({ impact }) => impact === "serious" || impact === "critical")
     .flatMap(({ id, nodes }) => nodes.map(n => `${id} at ${n.target}: ${n.failureSummary}`))
 """
+_TWO_FRAMES = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 _PAINTED_PIXELS = """(canvases, leastAlpha) => canvases.flatMap(canvas => {
     const { width, height } = canvas, box = canvas.getBoundingClientRect();
     if (canvas.style.opacity === "0" || !width) return [];
@@ -96,9 +97,12 @@ class MapPage:
 
     def painted(self, layer: str, least_alpha: int = 40) -> np.ndarray:
         """Return the position in metres of every pixel that a layer has painted."""
-        pixels = self.painted_pixels(layer, least_alpha)
-        origin, scale = self._frame()
-        return origin + scale * pixels
+        while True:  # the map changes its size as the parts around it load
+            before = self._frame()
+            pixels = self.painted_pixels(layer, least_alpha)
+            origin, scale = self._frame()
+            if np.array_equal(before, (origin, scale)):
+                return origin + scale * pixels
 
     def painted_pixels(self, layer: str, least_alpha: int = 40) -> np.ndarray:
         """Return the same in the page's pixels, for a map that has no metres."""
@@ -115,7 +119,14 @@ class MapPage:
 
     def _frame(self) -> tuple[np.ndarray, np.ndarray]:
         """Work out the map's origin and scale from what it says is under the pointer."""
-        box = self.page.locator("#map").bounding_box()
+        while True:
+            box = self.page.locator("#map").bounding_box()
+            self.page.evaluate(_TWO_FRAMES)  # a new size is noticed in one, and drawn in the next
+            frame = self._frame_of(box)
+            if box == self.page.locator("#map").bounding_box():
+                return frame
+
+    def _frame_of(self, box: Any) -> tuple[np.ndarray, np.ndarray]:
         corners = np.array([[3, 3], [box["width"] - 3, box["height"] - 3]]).round()
         corners += (box["x"], round(box["y"]))
         places = []

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from playwright.sync_api import expect
-from support.service import motewatch, serving
+from support.service import READY_SECONDS, motewatch, serving
 from support.waiting import wait_for
 
 import motewatch_service
@@ -116,6 +116,9 @@ def test_a_range_is_counted_shown_as_heat_and_tracked_again(tab, service):
     tab.page.get_by_label("Tracker", exact=True).select_option("occam")
     tab.press("Track again")
     tab.says("#site-facts", "occam")
+    # The worker may have to compile `occam` first, which takes longer than the page is given.
+    replay = f"/replays/{tab.view['run']}"
+    wait_for(lambda: service.get(replay)["state"] == "finished", "the replay", READY_SECONDS)
     tab.says("#condition", "History")
     assert 19 <= float(tab.view["at"]) <= 22
     tab.assert_clean()

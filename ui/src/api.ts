@@ -9,6 +9,14 @@ const VIEWING_ONLY =
   "Your token is for viewing only. A change needs an administration token: " +
   "sign out under Settings, and sign in with one.";
 
+/** A `bbox` that holds nothing. Alerts and the status come all the same. */
+export const NOWHERE = "1e12,1e12,1e12,1e12";
+
+/** Whether there are more sensors than the service describes at once. */
+export function isHuge({ sensors, sensor_count }: SiteDescription): boolean {
+  return sensors.length < sensor_count;
+}
+
 /** The service no longer knows this browser. */
 export const signedOut = new Signal();
 
@@ -71,8 +79,8 @@ export async function fetchSite(name: string | null, run: string | null): Promis
   return { ...site, run: run ?? site.run };
 }
 
-export function feedAddress(page: string, site: SiteDescription, after: string | null): string {
-  const path = withParameters(`${sitePath(site.name)}/feed`, { run: site.run, after });
+export function feedAddress(page: string, site: SiteDescription, parameters: Parameters): string {
+  const path = withParameters(`${sitePath(site.name)}/feed`, { run: site.run, ...parameters });
   const address = new URL(path, page);
   address.protocol = address.protocol.replace("http", "ws");
   return address.href;
@@ -91,7 +99,7 @@ export class SiteApi {
     return get(this.address(route, parameters), {});
   }
 
-  /** The items of a list, from its first 50,000. */
+  /** The items of a list, from its first 50 pages. */
   async all<Item>(route: string, parameters: Parameters = {}): Promise<Item[]> {
     const items: Item[] = [];
     let cursor: string | null = null;

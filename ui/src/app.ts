@@ -3,6 +3,7 @@ import { fetchSite, SiteApi } from "./api";
 import { useTimeZone } from "./calendar";
 import { type Condition, conditionOf, historyCondition } from "./condition";
 import { Feed, type Link } from "./feed";
+import { firstPart, Framing, type Part } from "./framing";
 import { SiteMap } from "./map/site-map";
 import type { FeedMessage, SiteDescription } from "./messages";
 import { Query } from "./query";
@@ -21,6 +22,7 @@ export interface Run {
   site: SiteDescription;
   api: SiteApi;
   live: Stage;
+  part: Part;
 }
 
 export class App {
@@ -32,6 +34,8 @@ export class App {
 
   /** Another site or run, or none: all that was held is void, and any playback has ended. */
   readonly opened = new Signal<[run: Run | null]>();
+  /** The run has another `part`. This follows `opened` too. */
+  readonly reframed = new Signal<[run: Run | null]>();
   /** Every message of the feed, also during a playback. */
   readonly heard = new Signal<[message: FeedMessage, run: Run]>();
   /** The scene on the map has changed, or been swapped for another. */
@@ -41,6 +45,7 @@ export class App {
 
   readonly map: SiteMap = new SiteMap(this);
   readonly shell: Shell = new Shell(this);
+  readonly framing: Framing = new Framing(this, (bbox) => this.feed?.limitTo(bbox));
   private feed: Feed | null = null;
   private stale = false;
 
@@ -126,9 +131,28 @@ export class App {
   private open(site: SiteDescription | null): void {
     this.playback = null;
     if (site) useTimeZone(site.timezone);
-    this.run = site && { site, api: new SiteApi(site), live: this.stageFor(site) };
+    this.run = site && {
+      site,
+      api: new SiteApi(site),
+      live: this.stageFor(site),
+      part: firstPart(site),
+    };
     this.opened.emit(this.run);
+    this.reframed.emit(this.run);
     this.refresh();
+  }
+
+  private hear(message: FeedMessage, run: Run): void {
+    const part = this.framing.takeNext();
+    if (part) {
+      run.part = part;
+      this.reframed.emit(run);
+      this.refresh();
+    }
+    if (!("tracks" in message)) run.live.scene.apply(message, performance.now());
+    else if (part) run.live.show({ ...message, reframed: true }, true);
+    else run.live.show(message);
+    this.heard.emit(message, run);
   }
 
   private connect(): void {
@@ -137,12 +161,12 @@ export class App {
     this.feed = new Feed({
       page: document.baseURI,
       fetchSite: () => fetchSite(this.view.get("site"), this.view.get("run")),
-      onSite: (site) => this.open(site),
+      onSite: (site) => {
+        this.open(site);
+        return this.run?.part.bbox ?? null;
+      },
       onMessage: (message) => {
-        if (!this.run) return;
-        if ("tracks" in message) this.run.live.show(message);
-        else this.run.live.scene.apply(message, performance.now());
-        this.heard.emit(message, this.run);
+        if (this.run) this.hear(message, this.run);
       },
     });
     void this.feed.connect();

@@ -16,8 +16,8 @@ export type Link =
 export interface FeedClient {
   page: string;
   fetchSite(): Promise<SiteDescription>;
-  /** A site or run other than before: everything held so far is void. */
-  onSite(site: SiteDescription): void;
+  /** A site or run other than before: everything held so far is void. Returns the first box. */
+  onSite(site: SiteDescription): string | null;
   onMessage(message: FeedMessage): void;
 }
 
@@ -25,10 +25,11 @@ export class Feed {
   link: Link = { state: "connecting" };
   private knownSite = "";
   private cursor: string | null = null;
+  private bbox: string | null = null;
   private heardMs = performance.now();
   private retryMs = FIRST_RETRY_MS;
   private closed = false;
-  private hangUp: (() => void) | null = null;
+  private line: { site: SiteDescription; hangUp: () => void } | null = null;
 
   constructor(private readonly client: FeedClient) {}
 
@@ -39,11 +40,11 @@ export class Feed {
       if (this.closed) return;
       const description = JSON.stringify(site);
       if (description !== this.knownSite) {
-        this.client.onSite(site);
+        this.bbox = this.client.onSite(site);
         this.knownSite = description;
         this.cursor = null;
       }
-      this.listen(new WebSocket(feedAddress(this.client.page, site, this.cursor)));
+      this.listen(site);
     } catch (error) {
       this.retry(error instanceof Refusal ? error.message : null);
     }
@@ -51,20 +52,34 @@ export class Feed {
 
   close(): void {
     this.closed = true;
-    this.hangUp?.();
+    this.line?.hangUp();
   }
 
-  private listen(socket: WebSocket): void {
-    const abandon = () => {
-      this.hangUp = null;
+  /** The next message is a snapshot of this box. The link stays open meanwhile. */
+  limitTo(bbox: string | null): void {
+    const { line } = this;
+    [this.bbox, this.cursor] = [bbox, null];
+    line?.hangUp();
+    if (line) this.listen(line.site);
+  }
+
+  private listen(site: SiteDescription): void {
+    const { bbox, cursor: after } = this;
+    const socket = new WebSocket(feedAddress(this.client.page, site, { bbox, after }));
+    const hangUp = () => {
+      this.line = null;
       clearTimeout(watchdog);
       // Closing a dead link can take minutes, so the next attempt does not wait for it.
       socket.onclose = socket.onmessage = null;
       socket.close();
+    };
+    const abandon = () => {
+      hangUp();
       this.retry(null);
     };
     let watchdog = setTimeout(abandon, SILENCE_MS);
-    socket.onclose = this.hangUp = abandon;
+    this.line = { site, hangUp };
+    socket.onclose = abandon;
     socket.onmessage = (event: MessageEvent<string>) => {
       clearTimeout(watchdog);
       watchdog = setTimeout(abandon, SILENCE_MS);

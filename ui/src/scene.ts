@@ -13,10 +13,15 @@ const LINGER_SECONDS = 30;
 const TRUTH_SCANS = 30;
 
 /** One scan as the feed has it. A snapshot replaces all tracks; an update changes those it lists. */
-export type Frame = { type: "snapshot" | "update" } & Pick<
+export interface Frame extends Pick<
   FeedSnapshot,
   "time" | "tracks" | "fired" | "reports" | "degraded" | "truth"
->;
+> {
+  type: "snapshot" | "update";
+  left?: string[];
+  /** A snapshot of another box, which takes no trail away from what is in both. */
+  reframed?: boolean;
+}
 
 /** `lost`: confirmed, but not seen in the latest scan; a revision may yet bring it back. */
 export type Phase = "present" | "tentative" | "lost" | "ended";
@@ -77,7 +82,9 @@ export class Scene {
     }
     // A later service may send kinds of message that this page does not know.
     if (message.type !== "snapshot" && message.type !== "update") return;
-    if (message.type === "snapshot") this.keepColoursOf(message.tracks);
+    const { left = [], reframed = false }: Frame = message;
+    for (const id of left) this.tracks.delete(id);
+    if (message.type === "snapshot") this.startAfresh(message.tracks, reframed);
     if (message.type === "update" || (this.time !== null && message.time !== this.time)) {
       this.paceMs += 0.3 * (Math.min(nowMs - this.progressMs, 3 * this.paceMs + 50) - this.paceMs);
     }
@@ -115,11 +122,17 @@ export class Scene {
     return track.state === "tentative" ? this.isCurrent(track) : track.points.length > 0;
   }
 
-  /** Forgets all but the colours of the tracks that go on. */
-  private keepColoursOf(changes: TrackChange[]): void {
-    const kept = changes.flatMap(({ id }) => this.tracks.get(id) ?? []);
-    this.tracks.clear();
-    for (const track of kept) this.tracks.set(track.id, { ...track, finalCount: 0 });
+  /** Forgets all but the colours of the tracks that go on, and if asked what is final. */
+  private startAfresh(changes: TrackChange[], keepTrails: boolean): void {
+    const starts = new Map(changes.map(({ id, points }) => [id, points[0]?.time ?? -Infinity]));
+    for (const track of this.tracks.values()) {
+      const start = starts.get(track.id);
+      const final = keepTrails ? track.points.slice(0, track.finalCount) : [];
+      if (start !== undefined) {
+        const finalCount = final.filter(({ time }) => time < start).length;
+        this.tracks.set(track.id, { ...track, finalCount });
+      } else if (!keepTrails || track.endedAt === null) this.tracks.delete(track.id);
+    }
   }
 
   private noteTruth(points: TruePoint[]): void {

@@ -10,6 +10,8 @@ export class Stage {
   readonly motion: Motion;
   /** In a playback, why nothing is known of this moment. The map then turns grey. */
   gap: string | null = null;
+  /** In a playback, the scene is still that of the part before. */
+  outdated = false;
 
   constructor(
     site: SiteDescription,
@@ -24,6 +26,7 @@ export class Stage {
   show(frame: Frame, glide = frame.type === "update"): void {
     const nowMs = performance.now();
     this.motion.follow(() => this.scene.apply(frame, nowMs), nowMs, glide && !stillness.matches);
+    this.outdated = false;
     this.changed();
   }
 }

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import shapely
+
 from motewatch.site import Sensor, Site, TrackerName
 from motewatch_service.api.messages.sites import (
     Origin,
@@ -11,6 +13,7 @@ from motewatch_service.api.messages.sites import (
     SiteSummary,
     Tiles,
 )
+from motewatch_service.history.polylines import Box
 
 MAX_DESCRIBED_SENSORS = 20_000
 # Their edges and order make sense only with all sensors.
@@ -25,10 +28,12 @@ def describe(site: Site, summary: SiteSummary, trackers: list[TrackerName]) -> S
 
         edges = [e[:3] for e in (site.graph.edges if site.graph else ()) if e.start != e.end]
         layout = None if (places := lay_out(site)) is None else places.round(3).tolist()
+    bounds = _bounds(site)
     return SiteDescription(
         **dict(summary.model_copy(update={"tracker": site.tracker})),
         trackers=trackers,
-        bounds=_bounds(site),
+        bounds=bounds,
+        regions=_regions(site, bounds) if site.regions and bounds else [],
         **sensor_fields(site, site.sensors),
         edges=edges,
         layout=layout,
@@ -46,7 +51,17 @@ def sensor_fields(site: Site, sensors: Sequence[Sensor]) -> dict[str, Any]:
     return {"sensor_count": len(sensors), "sensors": listed}
 
 
-def _bounds(site: Site) -> tuple[float, float, float, float] | None:
+def _regions(site: Site, bounds: Box) -> list[list[tuple[float, float]]]:
+    # Imported here, because an uncut site's service needs no SciPy.
+    from motewatch.tracking.hierarchy import cut_of
+
+    if (cut := cut_of(site)) is None:
+        return []
+    shapes = (cut.cell(n).shape.intersection(shapely.box(*bounds)) for n in range(cut.count))
+    return [shapely.get_coordinates(shape)[:-1].round(3).tolist() for shape in shapes]
+
+
+def _bounds(site: Site) -> Box | None:
     if site.reports:
         return site.reports.bounds
     corners: list[tuple[float, float]] = []

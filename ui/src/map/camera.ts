@@ -10,6 +10,7 @@ import type { Spot } from "../chart";
 
 const MOVE_MS = 200;
 const LEAST_SIDE_METRES = 4;
+const LEAST_PIXELS = 60;
 const UNKNOWN_SITE = [0, 0, 50, 50];
 
 export class Camera {
@@ -43,7 +44,11 @@ export class Camera {
     this.view.on(["change:center", "change:resolution"], () => {
       this.atHome &&= this.fitting;
     });
-    this.map.on("change:size", () => this.refit());
+    this.map.on("change:size", () => {
+      // A move that has yet to draw its first frame is the user's all the same.
+      this.atHome &&= !this.moving;
+      this.refit();
+    });
   }
 
   /** `margin` is further room around the bounds, in pixels. */
@@ -67,6 +72,16 @@ export class Camera {
     return { x, y };
   }
 
+  /** What is in view, or null until the map has a size. */
+  get extent(): Extent | null {
+    const size = this.map.getSize();
+    return size?.every((side) => side > LEAST_PIXELS) ? this.view.calculateExtent(size) : null;
+  }
+
+  get moving(): boolean {
+    return this.view.getAnimating() || this.view.getInteracting();
+  }
+
   /** "x,y,span", where the span across the shorter side suits any screen. Null at home. */
   describe(): string | null {
     if (this.atHome) return null;
@@ -88,7 +103,7 @@ export class Camera {
 
   /** Goes to a spot at once, unless the user is zooming. */
   keepOn({ x, y }: Spot): void {
-    if (!this.view.getAnimating() && !this.view.getInteracting()) this.view.setCenter([x, y]);
+    if (!this.moving) this.view.setCenter([x, y]);
   }
 
   /** Moves only if the spot is out of sight. */
@@ -112,7 +127,7 @@ export class Camera {
 
   private refit(): void {
     const size = this.map.getSize();
-    if (!size?.every((side) => side > 60)) return;
+    if (!size?.every((side) => side > LEAST_PIXELS)) return;
     if (this.wanted) {
       this.view.setCenter([this.wanted.x, this.wanted.y]);
       this.view.setResolution(this.wanted.span / Math.min(...size));

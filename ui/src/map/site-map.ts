@@ -58,6 +58,10 @@ export class SiteMap {
     this.element.addEventListener("mouseleave", () => (this.readout.hidden = true));
     theme.changed.listen(() => this.layers.invalidate());
     app.opened.listen(() => this.showSite());
+    app.reframed.listen((run) => {
+      this.layout = layoutOf(run?.part.sensors ?? [], run?.live.scene.chart);
+      this.layers.invalidate();
+    });
     app.scanned.listen(() => this.showScan());
     app.ticked.listen(() => this.layers.showChosen());
     app.view.changed.listen(() => {
@@ -84,8 +88,6 @@ export class SiteMap {
 
   private showSite(): void {
     const { scene } = this.app;
-    this.layout = layoutOf(scene?.site.sensors ?? [], scene?.chart);
-    this.layers.invalidate();
     this.element.ariaLabel = `Map of the site, ${scene?.chart.schematic ? "not to scale" : "in metres"}`;
     if (!scene) return;
     const { kind, schematic, spots } = scene.chart;
@@ -120,7 +122,8 @@ export class SiteMap {
   }
 
   private writeCamera(): void {
-    if (!this.app.run) return;
+    // The end of that move brings another turn.
+    if (!this.app.run || this.camera.moving) return;
     this.written = this.camera.describe();
     this.app.view.set({ camera: this.written }, "replace");
   }

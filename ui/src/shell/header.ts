@@ -77,8 +77,8 @@ export class Header {
 
   private facts(): string {
     if (!this.app.run) return "";
-    const { sensors, tracker, period } = this.app.run.site;
-    const input = sensors.length > 0 ? count(sensors.length, "sensor") : "Position reports";
+    const { sensor_count, tracker, period } = this.app.run.site;
+    const input = sensor_count > 0 ? count(sensor_count, "sensor") : "Position reports";
     return `${input} · ${period} s scans · ${tracker}`;
   }
 

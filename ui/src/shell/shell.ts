@@ -15,7 +15,16 @@ const TOAST_MS = 8000;
  * `track`: under a selected track's details. `health`: under the sources.
  */
 type Slot =
-  "header" | "settings" | "banner" | "overlay" | "dock" | "layers" | "key" | "track" | "health";
+  | "crowd"
+  | "header"
+  | "settings"
+  | "banner"
+  | "overlay"
+  | "dock"
+  | "layers"
+  | "key"
+  | "track"
+  | "health";
 
 interface Dialog {
   title: string;

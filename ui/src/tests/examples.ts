@@ -8,10 +8,11 @@ export const SITE: M.SiteDescription = {
   period: 1,
   run: "live",
   bounds: [0, 0, 10, 10],
+  sensor_count: 0,
   sensors: [],
+  regions: [],
   edges: [],
   layout: null,
-  max_speed: 2.5,
   timezone: "UTC",
   origin: null,
   tiles: null,
@@ -54,7 +55,7 @@ export function change(points: M.Point[], fields: Partial<M.TrackChange> = {}): 
 }
 
 export function update(time: number, ...tracks: M.TrackChange[]): M.FeedUpdate {
-  const input = { fired: [], reports: [], degraded: false, truth: [], events: [] };
+  const input = { fired: [], reports: [], degraded: false, truth: [], events: [], left: [] };
   return { type: "update", run: "live", cursor: `${time}-0`, time, tracks, ...input };
 }
 

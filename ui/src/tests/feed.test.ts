@@ -24,7 +24,7 @@ function receive(message: FeedMessage): void {
 async function connected() {
   const fetchSite = vi.fn(() => Promise.resolve(SITE));
   const page = "https://proxy.test/yard/?site=x";
-  const client = { page, fetchSite, onSite: vi.fn(), onMessage: vi.fn() };
+  const client = { page, fetchSite, onSite: vi.fn(() => null), onMessage: vi.fn() };
   const feed = new Feed(client);
   await feed.connect();
   receive(snapshot(1));
@@ -59,6 +59,18 @@ test("it starts afresh when the service comes back with another run", async () =
   await vi.advanceTimersByTimeAsync(1000);
   expect(sockets[1]?.url).toBe(`${ADDRESS}?run=replay-2`);
   expect(client.onSite).toHaveBeenCalledTimes(2);
+});
+
+test("another box starts from a snapshot, and the link stays open meanwhile", async () => {
+  const { feed } = await connected();
+  feed.limitTo("0,0,5,5");
+  expect(sockets[0]?.close).toHaveBeenCalledOnce();
+  expect(feed.link.state).toBe("open");
+  receive(snapshot(3));
+  sockets[1]?.onclose?.();
+  await vi.advanceTimersByTimeAsync(1000);
+  const boxed = `${ADDRESS}?run=live&bbox=0%2C0%2C5%2C5`;
+  expect(sockets.slice(1).map(({ url }) => url)).toEqual([boxed, `${boxed}&after=3-0`]);
 });
 
 test("a link that goes silent without closing is given up", async () => {

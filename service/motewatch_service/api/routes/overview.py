@@ -6,20 +6,28 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import Field
 
+from motewatch_service.api.boxes import sensor_index
+from motewatch_service.api.description import MAX_DESCRIBED_SENSORS
 from motewatch_service.api.lookups import summaries_of, zone_named
 from motewatch_service.api.messages.overview import Activity, HeatMap, Stretch
-from motewatch_service.api.requests import SiteInPath, TimesQuery, refusal, run_of
+from motewatch_service.api.requests import BoxQuery, SiteInPath, TimesQuery, refusal, run_of
 from motewatch_service.history import activity
 from motewatch_service.history.heat import Heat
-from motewatch_service.history.levels import held_at, level_sensors
+from motewatch_service.history.levels import held_at
 from motewatch_service.history.paths import count_final
 from motewatch_service.history.places import bounded
-from motewatch_service.history.stretch import read_scene
+from motewatch_service.history.polylines import has_polylines
+from motewatch_service.history.stretch import Part, read_scene
+from motewatch_service.history.tracks import TrackFilter
 
 router = APIRouter()
 
 MAX_STEPS = 5000
 _CELLS_ACROSS, _MAX_CELLS_ACROSS = 60, 500
+
+
+class StretchQuery(TimesQuery, BoxQuery):
+    pass
 
 
 class ActivityQuery(TimesQuery):
@@ -35,15 +43,22 @@ class HeatQuery(TimesQuery):
 
 
 @router.get("/{site}/stretch")
-def get_stretch(service: SiteInPath, query: Annotated[TimesQuery, Query()]) -> Stretch:
+def get_stretch(service: SiteInPath, query: Annotated[StretchQuery, Query()]) -> Stretch:
     """All that is needed to play the scene from `from` to `to`, or as far as fits in a reply."""
     run, (start, end) = run_of(service, query.run), query.times()
     if start is None or end is None:
         raise refusal("from" if start is None else "to", "is required")
-    site = service.site_of(run)
+    site, box = service.site_of(run), query.box()
+    sensors = sensor_index(site).within(box) if box else site.sensors
+    if box and len(sensors) > MAX_DESCRIBED_SENSORS:
+        raise refusal("bbox", f"must hold at most {MAX_DESCRIBED_SENSORS:,} sensors")
+    wanted = TrackFilter(box=box, polylines=has_polylines(site), course=service.course_of(run))
+    part = Part(wanted, [sensor.id for sensor in sensors] if box else ())
     with service.database.reading() as connection:
-        scene = read_scene(connection, site, run.key, start, end)
-        held = held_at(connection, run.key, level_sensors(site), start)
+        scene = read_scene(connection, site, run.key, start, end, part)
+        held = held_at(
+            connection, run.key, {s.id for s in sensors if s.reporting == "level"}, start
+        )
         summaries = summaries_of(connection, service, run, [track for track, _ in scene.paths])
     pieces = [
         summary | {"points": path, "final_count": count_final(track, path)}

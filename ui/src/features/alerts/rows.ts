@@ -20,13 +20,13 @@ export const TYPES: Record<SiteEvent["type"], string> = {
 };
 
 /** Goes to the moment and track of an event, or to the sensor whose health has changed. */
-export function showEvent({ view, map, scene }: App, event: SiteEvent): void {
+export function showEvent({ view, map, scene, framing }: App, event: SiteEvent): void {
   const { type, time, track, sensor, x, y } = event;
   if (type === "sensor") view.set({ sensor, tab: "health" });
   else view.set({ at: time, track, follow: null, ...(track !== null && { tab: null }) });
   const placed = x !== null && y !== null && !scene?.chart.schematic;
   const spot = placed ? { x, y } : map.layout.marks.get(sensor ?? "");
-  if (spot) map.camera.reveal(spot);
+  if (spot) framing.reveal(spot);
 }
 
 export function drawEvents(app: App, alerts: OpenAlerts, events: SiteEvent[]) {

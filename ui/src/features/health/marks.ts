@@ -26,7 +26,7 @@ export function addMarks(app: App, latest: () => Survey | null | undefined): () 
       id: "faults",
       label: "Sensor faults",
       order: 65,
-      suits: () => !app.playback && Boolean(latest()?.problems[0]?.known),
+      suits: () => !app.playback && (latest()?.problems[0]?.state ?? "unknown") !== "unknown",
       paint(surface, palette) {
         const { context } = surface;
         const shown = faults().flatMap(({ id, state }) => {

@@ -2,37 +2,53 @@
 import { html, nothing } from "lit-html";
 import { guard } from "lit-html/directives/guard.js";
 import { repeat } from "lit-html/directives/repeat.js";
-import type { App } from "../../app";
+import { isHuge } from "../../api";
+import type { App, Run } from "../../app";
 import { ago, count, fixed } from "../../format";
-import type { SensorHealth } from "../../messages";
+import type { Sensor, SensorHealth } from "../../messages";
 import type { Query } from "../../query";
 import { answered, CROSS, empty, iconButton, loading, valueOf } from "../../shell/parts";
 import { drawMark } from "./marks";
 import { STATES, type Survey } from "./sensors";
 
 const MAX_ROWS = 100;
+const REFRESH_MS = 5000;
+const ELSEWHERE = "To go to any sensor of the site, type its id and press Enter.";
 
 export class SensorList {
   private search = "";
+  /** On a huge site, the chosen sensor may be anywhere. */
+  private readonly chosen: Query<Sensor>;
+  private revealed: string | null = null;
 
   constructor(
     private readonly app: App,
     private readonly query: Query<Survey | null>,
-  ) {}
+  ) {
+    this.chosen = app.query(() => this.reveal());
+  }
 
   draw() {
     const survey = this.query.value;
-    if (survey?.sensors.length === 0) return nothing;
-    const { playback, condition } = this.app;
+    const { playback, condition, run } = this.app;
+    const huge = run !== null && isHuge(run.site);
+    if (survey?.sensors.length === 0 && !huge) return nothing;
     const unsure = condition.blind ? "As last known. There is no current data." : "";
     const type = (event: Event) => {
       this.search = valueOf(event);
       this.app.refresh();
     };
-    const rows = (found: Survey | null) =>
-      found ? guard([found, this.search], () => this.drawRows(found)) : loading("the sensors");
+    const jump = ({ key }: KeyboardEvent) => {
+      if (huge && key === "Enter" && this.search.trim()) this.choose(this.search.trim());
+    };
+    const rows = (found: Survey | null) => {
+      if (run?.part.distant) return empty("Zoom in to list sensors.", ELSEWHERE);
+      if (!found) return loading("the sensors");
+      return guard([found, this.search], () => this.drawRows(found, huge));
+    };
+    const where = huge ? " around the view" : "";
     return html`<section id="sensor-health">
-      <h2>Sensors <span>${survey ? summary(survey) : ""}</span></h2>
+      <h2>Sensors <span>${survey?.sensors.length ? summary(survey) + where : ""}</span></h2>
       <div class="toolbar">
         <input
           type="search"
@@ -40,6 +56,7 @@ export class SensorList {
           placeholder="Find by id or state"
           .value=${this.search}
           @input=${type}
+          @keydown=${jump}
         />
       </div>
       <p class="remark">${playback ? "As they are now, not at the moment on the map." : unsure}</p>
@@ -50,21 +67,35 @@ export class SensorList {
   drawChosen() {
     const [id, survey] = [this.app.view.get("sensor"), this.query.value];
     if (id === null || !survey) return nothing;
-    const sensor = survey.byId.get(id);
+    const [{ run }, sensor] = [this.app, survey.byId.get(id)];
+    const details = (found?: SensorHealth) =>
+      found ? drawDetails(found, survey.time) : empty("No such sensor.", "Choose one below.");
     return html`<section id="sensor-details" aria-label="Selected sensor">
       <div class="heading">
         <h2 class="name">Sensor ${id}</h2>
         ${iconButton("Let go of the sensor", CROSS, () => this.app.view.set({ sensor: null }))}
       </div>
-      ${sensor ? drawDetails(sensor, survey.time) : empty("No such sensor.", "Choose one below.")}
+      ${run && isHuge(run.site) ? answered(this.lookUp(run, id), "the sensor", details) : details(sensor)}
     </section>`;
   }
 
-  private drawRows({ sensors, time }: Survey) {
+  private lookUp(run: Run, id: string): Query<Sensor> {
+    const load = () => run.api.get<Sensor>(`/sensors/${encodeURIComponent(id)}`);
+    return this.chosen.use([run, id], load, REFRESH_MS);
+  }
+
+  private reveal(): void {
+    const { id = null, x = null, y = null } = this.chosen.value ?? {};
+    if (id !== this.revealed && x !== null && y !== null) this.app.framing.reveal({ x, y });
+    this.revealed = id;
+  }
+
+  private drawRows({ sensors, time }: Survey, huge: boolean) {
     const wanted = this.search.trim().toLowerCase();
     const found = sensors.filter(
       ({ id, state }) => state === wanted || id.toLowerCase().includes(wanted),
     );
+    if (found.length === 0 && huge) return empty("No sensor around the view matches.", ELSEWHERE);
     if (found.length === 0) return empty("No sensor matches.", "Try part of an id, or “dead”.");
     const exact = found.findIndex(({ id }) => id.toLowerCase() === wanted);
     if (exact > 0) found.unshift(...found.splice(exact, 1));
@@ -84,6 +115,8 @@ export class SensorList {
 
   private choose(id: string): void {
     const { view, map } = this.app;
+    this.revealed = null;
+    this.chosen.reload();
     view.set({ sensor: id });
     const spot = map.layout.marks.get(id);
     if (spot) map.camera.reveal(spot);

@@ -7,6 +7,7 @@ import { Watch } from "../../watch";
 const REFRESH_MS = 5000;
 /** A large site is asked less often: once a minute with 10,000 sensors. */
 const MS_PER_SENSOR = 6;
+const PAGE_SENSORS = 5000;
 
 export type State = SensorHealth["state"];
 
@@ -52,20 +53,21 @@ export function watchSensors(app: App, onAnswer: () => void): Watch<Survey | nul
     const events = message.type === "update" ? message.events : [];
     if (events.some(({ type }) => type === "sensor")) watch.stir();
   });
+  app.reframed.listen(() => watch.query.reload());
   app.view.changed.listen((keys) => {
     if (keys.has("tab") && app.view.get("tab") === "health") watch.query.reload();
   });
   app.ticked.listen(() => {
     // Ages are reckoned from the run's clock, which comes with its status.
     const run = app.run?.live.scene.status ? app.run : null;
-    const everyMs = Math.max(REFRESH_MS, MS_PER_SENSOR * (run?.site.sensors.length ?? 0));
+    const everyMs = Math.max(REFRESH_MS, MS_PER_SENSOR * (run?.part.sensors.length ?? 0));
     watch.use([run], async () => run && (await survey(run)), everyMs);
   });
   return watch;
 }
 
-async function survey({ api, site, live: { scene } }: Run): Promise<Survey> {
-  const sensors = await api.all<SensorHealth>("/sensors");
+async function survey({ api, site, part: { bbox }, live: { scene } }: Run): Promise<Survey> {
+  const sensors = await api.all<SensorHealth>("/sensors", { bbox, limit: PAGE_SENSORS });
   const isProblem = ({ state }: SensorHealth) => state !== "ok" && state !== "unheard";
   const rank = ({ state }: SensorHealth) => RANKS.indexOf(state);
   sensors.sort((a, b) => rank(a) - rank(b) || (b.loss ?? 0) - (a.loss ?? 0));

@@ -27,7 +27,7 @@ export class Player {
   private shown: { time: number; pieces: Piece[]; atMs: number } | null = null;
 
   constructor(
-    readonly reel: Reel,
+    public reel: Reel,
     private readonly stage: Pick<Stage, "scene" | "motion" | "gap" | "show">,
     time: number,
     /** How many seconds before the moment on show must be at hand. */

@@ -1,11 +1,12 @@
 // The raster's data: spells as cells of a picture, and the recent past of the present.
+import { isHuge } from "../../api";
 import type { FeedMessage, SiteDescription } from "../../messages";
 import type { Range } from "../../shell/time-parts";
 import { levelSensors, type Spell } from "./reel";
 
 /** How far back the raster reaches. */
-export function rasterSeconds({ period }: SiteDescription): number {
-  return Math.max(30, 120 * period);
+export function rasterSeconds(site: SiteDescription): number {
+  return Math.max(30, (isHuge(site) ? 30 : 120) * site.period);
 }
 
 export interface Grid {

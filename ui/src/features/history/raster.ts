@@ -37,9 +37,9 @@ export class Raster {
     private readonly transport: Transport,
   ) {
     [this.earlier, this.outages, this.evidence] = [app.query(), app.query(), app.query()];
-    app.opened.listen((run) => {
-      this.recent = run && new Recent(run.site);
-      this.order = new Map(run?.site.sensors.map(({ id }, index) => [id, index]));
+    app.reframed.listen((run) => {
+      this.recent = run && new Recent({ ...run.site, sensors: run.part.sensors });
+      this.order = new Map(run?.part.sensors.map(({ id }, index) => [id, index]));
       this.marked = null;
     });
     app.heard.listen((message) => this.recent?.hear(message));
@@ -52,7 +52,7 @@ export class Raster {
 
   /** A site of position reports has no sensors to list. */
   get suits(): boolean {
-    return this.order.size > 0;
+    return Boolean(this.app.run?.site.sensor_count);
   }
 
   get open(): boolean {
@@ -68,7 +68,11 @@ export class Raster {
     if (!run || !this.open) return nothing;
     const time = scene?.time ?? null;
     if (time === null) return html`<p id="raster" class="remark">Waiting for a scan to show…</p>`;
-    const { sensors, period } = run.site;
+    const [{ sensors, distant }, { period }] = [run.part, run.site];
+    if (sensors.length === 0) {
+      const why = distant ? "Zoom in to see detections." : "There is no sensor around the view.";
+      return html`<p id="raster" class="remark">${why}</p>`;
+    }
     const seconds = rasterSeconds(run.site);
     const until = time + period / 2;
     // At the start of a run it fills from the left, rather than show a time that never was.
@@ -114,7 +118,7 @@ export class Raster {
     const reel = this.transport.player?.reel;
     const since = this.recent?.since ?? until;
     const lacking = !reel && since > range.from;
-    if (lacking) this.earlier.use([run, since], () => loadSpells(run, range.from, since));
+    if (lacking) this.earlier.use([run.part, since], () => loadSpells(run, range.from, since));
     if (!reel) {
       const load = () => run.api.all<Outage>("/outages", { from: range.from });
       this.outages.use([run], load, REFRESH_MS);
@@ -124,7 +128,7 @@ export class Raster {
     const track = this.app.scene?.tracks.get(this.app.view.get("track") ?? "");
     const colour = track?.colour ?? null;
     const key = [
-      run,
+      run.part,
       range.to,
       until,
       this.size,
@@ -167,11 +171,11 @@ export class Raster {
     return this.marked?.key === track ? this.marked.items : undefined;
   }
 
-  private drawTip({ site }: Run, { from, to }: Range, { rows }: Grid) {
+  private drawTip({ part }: Run, { from, to }: Range, { rows }: Grid) {
     if (!this.pointed) return nothing;
     const [across, down] = this.pointed;
     const row = Math.min(rows - 1, Math.floor(down * rows));
-    const ids = sensorsInRow(site.sensors, rows, row).map(({ id }) => id);
+    const ids = sensorsInRow(part.sensors, rows, row).map(({ id }) => id);
     const names =
       ids.length > MAX_NAMED ? `${ids[0] ?? ""} to ${ids.at(-1) ?? ""}` : ids.join(", ");
     const when = moment(from + across * (to - from), new Date());
@@ -188,10 +192,13 @@ export class Raster {
   }
 }
 
-async function loadSpells({ api, site }: Run, from: number, to: number): Promise<Spell[][]> {
-  const [spells, levels]: [Spell[][], Set<string>] = [[], levelSensors(site)];
+async function loadSpells({ api, part }: Run, from: number, to: number): Promise<Spell[][]> {
+  const [spells, levels]: [Spell[][], Set<string>] = [[], levelSensors(part)];
   while (from < to) {
-    const piece = pieceOf(await api.get<Stretch>("/stretch", { from, to }), levels);
+    const piece = pieceOf(
+      await api.get<Stretch>("/stretch", { from, to, bbox: part.bbox }),
+      levels,
+    );
     spells.push(piece.spells);
     from = piece.end > from ? piece.end : to;
   }

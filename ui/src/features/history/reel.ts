@@ -25,7 +25,7 @@ export interface Need {
   growingAt: number | null;
 }
 
-export function levelSensors({ sensors }: SiteDescription): Set<string> {
+export function levelSensors({ sensors }: Pick<SiteDescription, "sensors">): Set<string> {
   return new Set(sensors.filter(({ reporting }) => reporting === "level").map(({ id }) => id));
 }
 

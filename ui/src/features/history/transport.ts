@@ -1,4 +1,5 @@
 // Ties the player to the page: its clock, `at` in the address, and what the controls do.
+import { isHuge } from "../../api";
 import type { App, Run } from "../../app";
 import type { Stretch } from "../../messages";
 import { scanTime } from "./frames";
@@ -31,6 +32,11 @@ export class Transport {
       this.stop();
       this.rewinding = null;
       this.readAddress();
+    });
+    app.reframed.listen((run) => {
+      if (!run || !this.player || !app.playback) return;
+      this.player.reel = reelOf(run);
+      app.playback.outdated = true;
     });
     app.view.changed.listen((keys) => {
       if (keys.has("site") || keys.has("run")) return;
@@ -105,11 +111,12 @@ export class Transport {
 
   private start(run: Run, at: number): Player {
     const stage = this.app.startPlayback(run);
-    const reel = new Reel(run.site, (from, to) => run.api.get<Stretch>("/stretch", { from, to }));
     const { trailSeconds, lingerSeconds } = stage.scene;
-    const behind = Math.max(trailSeconds + lingerSeconds, rasterSeconds(run.site));
+    // The service has to sift a huge site's detections, so trails are shorter there.
+    const trails = isHuge(run.site) ? 0 : trailSeconds + lingerSeconds;
+    const behind = Math.max(trails, rasterSeconds(run.site));
     this.timer = setInterval(() => this.tick(), TICK_MS);
-    return new Player(reel, stage, at, behind);
+    return new Player(reelOf(run), stage, at, behind);
   }
 
   private stop(): void {
@@ -146,4 +153,10 @@ export class Transport {
     const { first } = this.overview.extent;
     if (first !== null) this.seek(first, "replace");
   }
+}
+
+function reelOf({ api, site, part: { sensors, bbox } }: Run): Reel {
+  return new Reel({ ...site, sensors }, (from, to) =>
+    api.get<Stretch>("/stretch", { from, to, bbox }),
+  );
 }

@@ -1,5 +1,6 @@
 // How much likelier one scan's bits are with a target in a cell than with none:
 // the sum, over the sensors that cover the cell, of log P(bit | target) / P(bit | none).
+import type { Extent } from "ol/extent";
 import type { Mark } from "../../map/sensors";
 import type { SensorDescription } from "../../messages";
 
@@ -31,7 +32,7 @@ export class Fusion {
   constructor(
     sensors: SensorDescription[],
     private readonly marks: Map<string, Mark>,
-    [left, bottom, right, top]: [number, number, number, number],
+    [left = 0, bottom = 0, right = 0, top = 0]: Extent,
   ) {
     [this.left, this.top] = [left, top];
     this.cell = Math.max(right - left, top - bottom, 1e-3) / MAX_SIDE_CELLS;

@@ -10,7 +10,7 @@ const FULL_RATIO = 12;
 export function install(app: App): void {
   const picture = document.createElement("canvas");
   let held: { fusion: Fusion; pixels: ImageData; fired?: string[]; colour?: string } | null = null;
-  app.opened.listen(() => (held = null));
+  app.reframed.listen(() => (held = null));
 
   app.map.layers.add({
     id: "likelihood",
@@ -18,12 +18,14 @@ export function install(app: App): void {
     order: 40,
     offAtFirst: true,
     repaint: "scan",
-    suits: ({ chart, site }) => chart.kind === "field" && site.sensors.length > 0,
+    suits: ({ chart, site }) => chart.kind === "field" && site.sensor_count > 0,
     paint(surface, palette, { scene: { site, fired } }) {
       const context = picture.getContext("2d");
-      if (!site.bounds || !context) return;
+      const part = app.run?.part;
+      const bounds = part?.extent ?? site.bounds;
+      if (!part || part.distant || !bounds || !context) return;
       if (!held) {
-        const fusion = new Fusion(site.sensors, app.map.layout.marks, site.bounds);
+        const fusion = new Fusion(part.sensors, app.map.layout.marks, bounds);
         [picture.width, picture.height] = [fusion.columns, fusion.rows];
         held = { fusion, pixels: new ImageData(fusion.columns, fusion.rows) };
       }

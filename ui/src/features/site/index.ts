@@ -14,7 +14,8 @@ export function install(app: App): void {
     partOf: "ranges",
     order: 0,
     paint(surface, palette, { scene: { site } }) {
-      if (site.bounds && site.sensors.length === 0) paintBounds(surface, palette, site.bounds);
+      const vague = site.sensor_count === 0 || app.run?.part.distant;
+      if (site.bounds && vague) paintBounds(surface, palette, site.bounds);
       paintCoverage(surface, palette, map.layout.marks.values());
     },
   });
@@ -48,7 +49,7 @@ export function install(app: App): void {
     id: "sensors",
     label: "Sensors",
     order: 50,
-    suits: ({ site }) => site.sensors.length > 0,
+    suits: ({ site }) => site.sensor_count > 0,
     paint(surface, palette, { scene: { chart } }) {
       if (chart.kind === "field") paintSensors(surface, palette, map.layout);
       else (chart.kind === "graph" ? paintNodes : paintGates)(surface, palette, chart);

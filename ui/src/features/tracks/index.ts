@@ -60,7 +60,7 @@ export function install(app: App): void {
   });
 
   const step = (by: 1 | -1) => {
-    const ids = app.scene ? listed(app.scene).map(({ id }) => id) : [];
+    const ids = listed(app).map(({ id }) => id);
     const at = ids.findIndex((id) => id === selection.id);
     selection.select(ids.at((at < 0 ? Math.min(0, by) : at + by) % ids.length) ?? null);
   };
@@ -74,7 +74,8 @@ export function install(app: App): void {
 }
 
 /** The nearest marker in reach of a click, or else the nearest trail. */
-function trackAt({ map, scene }: App, markers: Marker[], at: Pointing): string | undefined {
+function trackAt(app: App, markers: Marker[], at: Pointing): string | undefined {
+  const { map, scene } = app;
   const [x = 0, y = 0] = map.camera.map.getPixelFromCoordinate([at.x, at.y]);
   let [found, reach]: [string | undefined, number] = [undefined, MARKER_REACH_PIXELS];
   for (const marker of markers) {
@@ -83,7 +84,7 @@ function trackAt({ map, scene }: App, markers: Marker[], at: Pointing): string |
   }
   if (found !== undefined || !scene || !map.layers.isOn("trails")) return found;
   reach = TRAIL_REACH_PIXELS / at.pixelsPerMetre;
-  for (const { id, points } of listed(scene)) {
+  for (const { id, points } of [...scene.tracks.values()].filter((t) => scene.isShown(t))) {
     for (const point of points)
       if (distance(point, at) < reach) [found, reach] = [id, distance(point, at)];
   }

@@ -2,6 +2,7 @@
 import { html, nothing } from "lit-html";
 import { guard } from "lit-html/directives/guard.js";
 import { repeat } from "lit-html/directives/repeat.js";
+import { containsXY } from "ol/extent";
 import type { App } from "../../app";
 import type { Place } from "../../chart";
 import { ago, count, fixed, shorten, speed } from "../../format";
@@ -18,11 +19,16 @@ const SHAPES = {
 };
 const byName = new Intl.Collator("en", { numeric: true });
 
-export function drawList({ scene, condition }: App, selection: Selection) {
-  const tracks = scene ? listed(scene) : [];
+export function drawList(app: App, selection: Selection) {
+  const { scene, condition, framing } = app;
+  if (app.run?.part.distant)
+    return html`<section class="tracks">${app.shell.slot("crowd")}</section>`;
+  const tracks = listed(app);
   const present = tracks.filter((track) => scene?.phase(track) === "present").length;
-  const known = (scene?.time ?? null) !== null && !condition.blind;
-  const when = condition.level === "history" ? "then" : "now";
+  const known = (scene?.time ?? null) !== null && !condition.blind && framing.complete;
+  const when = framing.view ? "in view" : condition.level === "history" ? "then" : "now";
+  const inView = framing.complete ? `In view: ${condition.empty}` : "Loading…";
+  const none = framing.view && !condition.blind ? inView : condition.empty;
   const caveat = condition.blind ? "As last seen. There is no current data." : "";
   const row = (track: Track) =>
     guard(
@@ -33,7 +39,7 @@ export function drawList({ scene, condition }: App, selection: Selection) {
     <h2>
       Tracks <span id="track-count">${known ? `${count(present, "target")} ${when}` : ""}</span>
     </h2>
-    <p id="no-tracks" class="remark">${present > 0 ? caveat : condition.empty}</p>
+    <p id="no-tracks" class="remark">${present > 0 ? caveat : none}</p>
     <ul id="tracks">
       ${repeat(tracks.slice(0, MAX_ROWS), ({ id }) => id, row)}
     </ul>
@@ -41,10 +47,12 @@ export function drawList({ scene, condition }: App, selection: Selection) {
   </section>`;
 }
 
-export function listed(scene: Scene): Track[] {
+export function listed({ scene, framing: { view } }: App): Track[] {
+  if (!scene) return [];
+  const inView = (last?: Place) => !view || (last && containsXY(view, last.x, last.y));
   const rank = (track: Track) => ORDER.indexOf(scene.phase(track));
   return [...scene.tracks.values()]
-    .filter((track) => scene.isShown(track))
+    .filter((track) => scene.isShown(track) && inView(track.points.at(-1)))
     .sort((a, b) => rank(a) - rank(b) || byName.compare(a.id, b.id));
 }
 

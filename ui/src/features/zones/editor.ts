@@ -1,7 +1,7 @@
 // Making or changing one zone.
 import { html, nothing } from "lit-html";
 import { live } from "lit-html/directives/live.js";
-import { explain } from "../../api";
+import { explain, isHuge } from "../../api";
 import type { App, Run } from "../../app";
 import type { Zone } from "../../messages";
 import { button, CROSS, failure, icon, valueOf } from "../../shell/parts";
@@ -103,12 +103,13 @@ export class ZoneEditor {
   }
 
   private drawSensors(chosen: string[]) {
-    const all = this.run.site.sensors;
+    const all = this.run.part.sensors;
     const wanted = this.typed.toLowerCase();
     const matches = all.filter(({ id }) => id.toLowerCase().includes(wanted));
     const add = () => {
       const id = this.typed.trim();
-      const known = all.some((sensor) => sensor.id === id);
+      // On a huge site only the service knows, and says so when the zone is saved.
+      const known = isHuge(this.run.site) ? id !== "" : all.some((sensor) => sensor.id === id);
       if (known) this.typed = "";
       this.set(known ? { sensors: [...new Set([...chosen, id])] } : {});
       if (!known) this.problem = id ? `The site has no sensor “${id}”.` : null;

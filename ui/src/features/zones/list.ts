@@ -44,7 +44,7 @@ export function drawZones(app: App, { site, live }: Run, zones: Zones) {
       <h2>Add a zone</h2>
       <div class="toolbar">
         ${schematic ? nothing : [start("Area", "polygon"), start("Tripwire", "line")]}
-        ${site.sensors.length > 0 ? start("Set of sensors", "sensors") : nothing}
+        ${site.sensor_count > 0 ? start("Set of sensors", "sensors") : nothing}
       </div>
     </section>`;
 }
