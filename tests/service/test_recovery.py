@@ -1,7 +1,6 @@
 """The worker and the archiver on a real Redis, through crashes and restarts."""
 
 import sys
-from collections.abc import Callable
 from contextlib import closing, contextmanager
 from functools import partial
 from itertools import islice
@@ -10,10 +9,10 @@ from typing import get_args
 
 import numpy as np
 import pytest
-from sqlalchemy import func, select
+from sqlalchemy import select
 from support.field import FIELD_SITE, FIELD_TRACE, offline_paths
 from support.postgresql import history_in
-from support.threads import in_background
+from support.runs import Rig, go_back
 from support.waiting import wait_for
 
 import motewatch
@@ -25,15 +24,12 @@ from motewatch_gateway.connection import position_order
 from motewatch_gateway.outbox import Outbox
 from motewatch_gateway.stream import LIVE, MAX_STREAM_BYTES, Batch, Link, RunKeys
 from motewatch_gateway.writer import StreamWriter
-from motewatch_service.api.feed import Feed
 from motewatch_service.examples import example_folder
 from motewatch_service.history import tables
-from motewatch_service.history.archiver import Archiver
 from motewatch_service.history.database import Database
 from motewatch_service.history.runs import RunProgress
-from motewatch_service.history.tracks import OPEN_STATES, TrackFilter, final_points, find_tracks
+from motewatch_service.history.tracks import OPEN_STATES
 from motewatch_service.streams.ledger import LEASE_SECONDS, LeaseLostError, Ledger
-from motewatch_service.streams.replays import Replays
 from motewatch_service.streams.results import Result
 from motewatch_service.worker.loop import CHECKPOINT_SCANS, RunWorker
 
@@ -62,52 +58,6 @@ class Tripping:
             self.tripped = True
             raise self._error
         return self._tracker.advance(time)
-
-
-class Rig:
-    def __init__(self, redis, database: Database, run: str, site=SITE) -> None:
-        self.site = site
-        self.redis, self.database, self.run = redis, database, run
-        self.keys = RunKeys(site.name, run)
-        self.ledger = Ledger(redis, self.keys)
-        self.feed = Feed(site, database.id, run, 1, RunProgress())
-        if run != LIVE:
-            Replays(redis, site.name).add(run)
-            redis.persist(self.keys.key("alive:sender"))
-
-    def archiver(self):
-        archiver = partial(Archiver, self.redis, self.database, self.site, self.run, self.feed)
-        return in_background(lambda stop: archiver(stop).follow())
-
-    def worker(self, site=None, new_tracker=None):
-        site = site or self.site
-        new_tracker = new_tracker or partial(motewatch.create_tracker, site)
-        worker = partial(RunWorker, self.redis, site, self.run, new_tracker)
-        return in_background(lambda stop: worker(stop).work())
-
-    def send(self, batches) -> str:
-        return StreamWriter(self.redis, self.keys).append(batches)
-
-    def track(self, batches) -> None:
-        """Send batches, and wait until what follows from them is in history."""
-        self.send(batches)
-        if batches[-1].last:
-            wait_for(lambda: self.feed.progress.finished, "the run to finish", 300)
-        else:
-            self.wait_for_scan(batches[-1])
-
-    def wait_for_scan(self, batch: Batch) -> None:
-        scan = pytest.approx(batch.clock - self.site.period / 2, abs=1e-4)
-        wait_for(lambda: self.feed.progress.time == scan, f"scan {scan}", 300)
-
-    def paths(self, **wanted):
-        with self.database.reading() as connection:
-            found = find_tracks(connection, 1, TrackFilter(**wanted))
-            return {t.id: [*final_points(connection, t), *t.tail] for t in found}
-
-    def detection_count(self) -> int:
-        with self.database.reading() as connection:
-            return connection.execute(select(func.count()).select_from(tables.detections)).scalar()
 
 
 @pytest.fixture
@@ -142,17 +92,6 @@ def test_crashes_and_restarts_leave_the_tracks_of_an_unbroken_run(rig_for, redis
     assert rig.paths() == offline_paths()
     assert rig.detection_count() == len(ROWS)
     assert rig.redis.keys() == []
-
-
-def go_back(server) -> Callable[[], None]:
-    """Return a function that puts Redis back to now, as a failover to a stale replica would."""
-    commands = server.client.pipeline()
-    commands.flushall()
-    dump = "local r = {} for i, k in ipairs(redis.call('KEYS', '*')) do "
-    dump += "r[i] = {k, redis.call('DUMP', k)} end return r"
-    for key, value in server.client.eval(dump, 0):
-        commands.restore(key, 0, value)
-    return commands.execute
 
 
 @pytest.mark.parametrize("example", ["field", "occam", "particle", "graph", "corridor"])

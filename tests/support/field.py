@@ -1,5 +1,6 @@
 """The bundled field, and the tracks that the offline tracker finds in it."""
 
+import shutil
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
@@ -46,4 +47,12 @@ def write_small_site(folder: Path, name: str = "yard", silence_timeout: float = 
         f'name = "{name}"\nperiod = 0.25\n[sensors]\nradius = 7.0\nlist = [{sensors}]\n'
         f"[gateway]\nsilence_timeout = {silence_timeout}\n"
     )
+    return path
+
+
+def write_cut_field(folder: Path, grid: str = "[2, 2]") -> Path:
+    """Write the bundled field, cut into regions."""
+    shutil.copy(FIELD_SITE.with_name("sensors.csv"), folder)
+    path = folder / "cut.toml"
+    path.write_text(f"{FIELD_SITE.read_text()}\n[regions]\ngrid = {grid}\n")
     return path

@@ -6,14 +6,16 @@ name first, in the same script, so an owner that was only slow cannot write afte
 It also checks that Redis still has what the write builds on, since Redis may have gone back.
 """
 
+import json
 import secrets
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from itertools import chain
+from threading import Event, Thread
 from typing import Any, Literal, NamedTuple
 
 from pydantic_core import to_json
-from redis import Redis
+from redis import Redis, RedisError
 
 from motewatch.errors import InputError
 from motewatch_gateway.connection import STREAM_START
@@ -67,7 +69,7 @@ end
 
 # A worker that has died has left its channel at once, long before its lease runs out.
 # ARGV: me, the start of the channels' names.
-_CLAIM_WORK = """
+_UNLESS_FREE = """
 if not field('archive') then return 'unarchived' end
 if field('finished') == '1' then return 'finished' end
 local other = field('worker')
@@ -75,6 +77,9 @@ if other and other ~= me and is_alive(worker_alive)
     and redis.call('PUBSUB', 'NUMSUB', ARGV[2] .. other)[2] > 0 then
   return 'taken'
 end
+"""
+
+_TAKE_WORK = """
 renew(worker_alive)
 redis.call('HSET', state, 'worker', me)
 return 'mine'
@@ -91,13 +96,14 @@ return (used < {MAX_STREAM_BYTES} or redis.call('XLEN', updates) < 2) and 1 or 0
 _RENEW_WORK = "renew(worker_alive)" + _ROOM
 
 # ARGV after the fence's: position, generation, finished, seconds for the scan, result format,
-# result, and then the checkpoint's fields.
+# result, holes, and then the checkpoint's fields.
 _COMMIT = """
 if ARGV[3] ~= ARGV[2] and not entry_field(detections, ARGV[3], '') then return false end
 renew(worker_alive)
 if ARGV[8] ~= '' then redis.call('XADD', updates, '*', 'format', ARGV[7], 'data', ARGV[8]) end
-if #ARGV > 8 then
-  redis.call('HSET', checkpoint, unpack(ARGV, 9))
+if ARGV[9] ~= '' then redis.call('HSET', state, 'holes', ARGV[9]) end
+if #ARGV > 9 then
+  redis.call('HSET', checkpoint, unpack(ARGV, 10))
   redis.call('HSET', state, 'checkpointed', ARGV[3])
 end
 redis.call('HSET', state, 'tracked', ARGV[3], 'generation', ARGV[4], 'finished', ARGV[5],
@@ -229,8 +235,27 @@ class Ledger:
             listener.get_message(timeout=LEASE_SECONDS)  # a refusal is raised only now
             yield
 
+    @contextmanager
+    def renewing(self) -> Iterator[None]:
+        """Keep the worker's lease running within this block, however long one step takes."""
+        over = Event()
+
+        def renew() -> None:
+            while not over.wait(LEASE_SECONDS / 6):
+                with suppress(RedisError):
+                    self.run("if field('worker') == me then renew(worker_alive) end")
+
+        Thread(target=renew, name="lease", daemon=True).start()
+        try:
+            yield
+        finally:
+            over.set()
+
+    def is_free(self) -> bool:
+        return self.run(_UNLESS_FREE, self._channels) is None
+
     def claim_work(self) -> Claim:
-        claim: Claim = self.run(_CLAIM_WORK, self._channels).decode()
+        claim: Claim = self.run(_UNLESS_FREE + _TAKE_WORK, self._channels).decode()
         return claim
 
     def begin_work(self) -> Progress:
@@ -255,8 +280,16 @@ class Ledger:
             return None
         return Checkpoint(tracker, memory, position.decode(), int(generation), name.decode())
 
+    def holes(self) -> list[results.Hole]:
+        found: Any = self._redis.hget(self._keys.key("state"), "holes")
+        return [results.Hole(*hole) for hole in json.loads(found or "[]")]
+
     def commit(
-        self, result: results.Result, saved: Checkpoint | None = None, scan_seconds: float = 0.0
+        self,
+        result: results.Result,
+        saved: Checkpoint | None = None,
+        scan_seconds: float = 0.0,
+        updates: Sequence[bytes] = (),
     ) -> None:
         """Publish a result, note its position and save the state after it, all or nothing."""
         if saved:
@@ -272,7 +305,8 @@ class Ledger:
             int(result.finished),
             scan_seconds,
             results.FORMAT,
-            b"" if silent else to_json(result, inf_nan_mode="null", fallback=list),
+            b"" if silent else results.encode_result(result, updates),
+            b"" if result.holes is None else to_json(result.holes),
             *(saved.words() if saved else ()),
         )
         self._tracked = result.position

@@ -4,22 +4,24 @@ Whatever else the streams hold is thrown away. It is not in history, so its spoo
 """
 
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
+from pydantic_core import to_json
 from redis import Redis
 
 from motewatch_gateway.connection import Entry
 from motewatch_gateway.stream import RunKeys
 from motewatch_service.streams.ledger import Bookmarks, Checkpoint, LeaseLostError, Ledger, Word
+from motewatch_service.streams.results import Hole
 
 _ENTRIES_PER_CALL = 100
 _DRAFT_SECONDS = 600
 
 # The streams are built under other names, and all changes over at once.
-# ARGV: me, the drafts' lengths, positions (archived, update, tracked), generation, the number of
-# words for the checkpoint, those words, and then spools and their numbers.
+# ARGV: me, the drafts' lengths, positions (archived, update, tracked), generation, holes, the
+# number of words for the checkpoint, those words, and then spools and their numbers.
 _SWAP = """
 local drafts = {[detections] = KEYS[11], [heard] = KEYS[12]}
 if field('archive') and field('archive') ~= me then return false end
@@ -33,15 +35,16 @@ for key, draft in pairs(drafts) do
   end
 end
 if ARGV[5] ~= start then redis.call('XADD', updates, ARGV[5], 'data', '') end
-local spools = 9 + ARGV[8]
-if spools > 9 then redis.call('HSET', checkpoint, unpack(ARGV, 9, spools - 1)) end
+local spools = 10 + ARGV[9]
+if spools > 10 then redis.call('HSET', checkpoint, unpack(ARGV, 10, spools - 1)) end
 for i = spools, #ARGV, 2 do
   redis.call('HSET', sent, ARGV[i], ARGV[i + 1])
   redis.call('HSET', released, ARGV[i], ARGV[i + 1])
 end
 redis.call('HSET', sent, 'entries', tonumber(entry_field(detections, ARGV[4], 'count') or '') or 0)
 redis.call('HSET', state, 'archive', me, 'archived', ARGV[4], 'tracked', ARGV[6], 'generation',
-           ARGV[7], 'checkpointed', redis.call('HGET', checkpoint, 'position') or ARGV[6])
+           ARGV[7], 'checkpointed', redis.call('HGET', checkpoint, 'position') or ARGV[6],
+           'holes', ARGV[8])
 renew(archive_alive)
 return 1
 """
@@ -57,6 +60,7 @@ class Kept(NamedTuple):
     entries: Iterable[Entry]
     notes: Iterable[Entry]
     spools: Mapping[str, int]
+    holes: Sequence[Hole] = ()
 
 
 def restore(redis: Redis, keys: RunKeys, ledger: Ledger, kept: Kept) -> None:
@@ -72,6 +76,7 @@ def restore(redis: Redis, keys: RunKeys, ledger: Ledger, kept: Kept) -> None:
             kept.bookmarks.updates,
             kept.tracked,
             kept.generation,
+            to_json(kept.holes),
             len(saved),
             *saved,
             *marks,

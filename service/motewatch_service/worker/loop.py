@@ -14,7 +14,7 @@ from motewatch.tracking import Tracker
 from motewatch.tracking.state import NewerStateError
 from motewatch_gateway.connection import Entry, Patience, position_order, read_streams
 from motewatch_gateway.stream import LIVE, MAX_STREAM_BYTES, Batch, RunKeys, origin_of, read_batch
-from motewatch_service.streams.ledger import Claim, LeaseLostError, Ledger, Progress
+from motewatch_service.streams.ledger import Checkpoint, Claim, LeaseLostError, Ledger, Progress
 from motewatch_service.streams.replays import Replays
 from motewatch_service.streams.results import Result
 from motewatch_service.worker.pipeline import ClockWentBackError, Pipeline
@@ -102,9 +102,7 @@ class RunWorker:
             self._save(self._pipeline.nothing(position))
         idle_reads = 0
         while not self._stop.is_set():
-            if not self._ledger.has_room:  # `serve` is away, and the rest can wait in the spools
-                self._stop.wait(_FULL_POLL_SECONDS)
-                self._ledger.renew_work()
+            if self._waited_for_room():
                 continue
             stream = self._ledger.detections
             entries = read_streams(self._redis, {stream: position}, _ENTRIES_PER_READ)[stream]
@@ -124,6 +122,13 @@ class RunWorker:
         if position_order(position) >= published:
             self._save(self._pipeline.nothing(position))
 
+    def _waited_for_room(self) -> bool:
+        if self._ledger.has_room:
+            return False
+        self._stop.wait(_FULL_POLL_SECONDS)  # `serve` is away, and the rest can wait in the spools
+        self._ledger.renew_work()
+        return True
+
     def _start(self, tracker: Tracker, generation: int) -> None:
         self._pipeline = Pipeline(self._site, tracker, generation, finite=self._run != LIVE)
 
@@ -134,7 +139,7 @@ class RunWorker:
         if checkpoint is None or checkpoint.generation != progress.generation:
             return None
         try:
-            self._pipeline.restore(checkpoint)
+            self._restore(checkpoint)
         except NewerStateError:
             raise
         except (ValueError, LookupError, TypeError) as error:
@@ -142,6 +147,9 @@ class RunWorker:
             self._start(self._new_tracker(), progress.generation + 1)
             return None
         return checkpoint.position
+
+    def _restore(self, checkpoint: Checkpoint) -> None:
+        self._pipeline.restore(checkpoint)
 
     def _step(self, entry: Entry) -> Result:
         size = sum(map(len, entry.fields.values()))
@@ -186,6 +194,9 @@ class RunWorker:
             self._save(result)
         elif must or not result.empty:
             self._ledger.commit(result, None, self._scan_seconds)
+        self._report(result)
+
+    def _report(self, result: Result) -> None:
         for scan in result.scans:
             for sensor in scan.update.unknown_sensors:
                 log.warning(

@@ -41,6 +41,21 @@ class ClockWentBackError(Exception):
     """A tracker cannot go back in time, so it takes a new one."""
 
 
+def id_prefix(generation: int) -> str:
+    """Keep a later generation's ids apart from those that history already holds."""
+    return "" if generation == 1 else f"{generation}-"
+
+
+def learned_part(scans_before: int, scans: int, sensors: int, finished: bool) -> slice | None:
+    """Return the sensors whose figures are due, if any are."""
+    if finished:
+        return slice(None)
+    if (turn := scans // _LEARNED_SCANS) == scans_before // _LEARNED_SCANS:
+        return None
+    first = turn % (math.ceil(sensors / _LEARNED_SENSORS) or 1) * _LEARNED_SENSORS
+    return slice(first, first + _LEARNED_SENSORS)
+
+
 class Pipeline:
     """One generation of a run's tracker. With `finite`, a source's last batch ends the run."""
 
@@ -96,15 +111,10 @@ class Pipeline:
         )
 
     def _learned(self, new_scans: int, finished: bool) -> list[Learned]:
-        before = self._memory.scans // _LEARNED_SCANS
+        before = self._memory.scans
         self._memory.scans += new_scans
-        turn = self._memory.scans // _LEARNED_SCANS
-        if not isinstance(self._tracker, Learner) or not (finished or turn > before):
-            return []
-        parts = math.ceil(len(self._site.sensors) / _LEARNED_SENSORS) or 1
-        first = turn % parts * _LEARNED_SENSORS
-        part = slice(None) if finished else slice(first, first + _LEARNED_SENSORS)
-        return self._tracker.learned(part)
+        due = learned_part(before, self._memory.scans, len(self._site.sensors), finished)
+        return self._tracker.learned(due) if due and isinstance(self._tracker, Learner) else []
 
     def _remember(self, memory: _Memory) -> None:
         self._memory, self._coverage = memory, Coverage(self._site, memory.coverage)
@@ -132,13 +142,12 @@ class Pipeline:
         return scan
 
     def _named(self, update: Update) -> Update:
-        """Keep a later generation's ids apart from those that history already holds."""
-        if (generation := self._memory.generation) == 1:
+        if not (prefix := id_prefix(self._memory.generation)):
             return update
         tracks = [
             change._replace(
-                id=f"{generation}-{change.id}",
-                merged_into=change.merged_into and f"{generation}-{change.merged_into}",
+                id=prefix + change.id,
+                merged_into=change.merged_into and prefix + change.merged_into,
             )
             for change in update.tracks
         ]

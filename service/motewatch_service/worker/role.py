@@ -2,6 +2,7 @@
 
 import logging
 from collections import defaultdict
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from threading import Event, Lock
@@ -21,20 +22,29 @@ from motewatch_service.worker.loop import RunWorker
 log = logging.getLogger(__name__)
 
 
-def run_worker(redis: Redis, site: Site, file: Path | None, seed: int, stop: Event) -> None:
-    """Return once `stop` is set and each run is checkpointed. `file` is the site's."""
+def region_count(site: Site) -> int:
+    """Return 0 for a site that is tracked whole."""
+    from motewatch.tracking.hierarchy import cut_of
 
-    def announce() -> None:
-        log.info("compiling the tracker; this happens once and takes about a minute")
+    return cut.count if (cut := cut_of(site)) else 0
 
-    create = partial(create_tracker, site, seed=seed, on_compile=announce)
-    if (first := unless_stopped(create, stop)) is None:
-        return
-    log.info("tracking %s", site.name)
+
+def run_worker(
+    redis: Redis, site: Site, file: Path | None, seed: int, stop: Event, region: int | None = None
+) -> None:
+    """Return once `stop` is set and each run is checkpointed. `file` is the site's.
+
+    A worker takes its share of a cut site's regions, or else only `region`. That counts from 1,
+    and 0 is all the work that belongs to no region.
+    """
     runs = _Runs(redis, site, file, seed, stop)
-    runs.unused[site.tracker] = first
-    del first
-    follow_runs(redis, site.name, runs.work, stop)
+    if unless_stopped(runs.prepare, stop):
+        log.info("tracking %s", site.name)
+        follow_runs(redis, site.name, partial(runs.work, region), stop)
+
+
+def _announce() -> None:
+    log.info("compiling the tracker; this happens once and takes about a minute")
 
 
 class _Runs:
@@ -45,10 +55,32 @@ class _Runs:
         self._choice = TrackerChoice(site, file)
         self._loading: defaultdict[TrackerName, Lock] = defaultdict(Lock)
         self._loaded = {site.tracker}
-        self.unused: dict[TrackerName, Tracker] = {}
+        self._unused: dict[TrackerName, Tracker] = {}
+        self._in_regions: Callable[[str, int | None], None] | None = None
 
-    def work(self, run: str) -> None:
+    def prepare(self) -> bool:
+        site = self._choice.site
+        if site.regions:  # or these modules are not loaded
+            from motewatch_service.worker.cuts import CutSite
+            from motewatch_service.worker.sharing import work_in_regions
+
+            if cut := CutSite.of(site):
+                cut.load_kernels(_announce)
+                self._in_regions = partial(
+                    work_in_regions, self._redis, cut, self._seed, self._stop
+                )
+                return True
+        self._unused[site.tracker] = create_tracker(site, seed=self._seed, on_compile=_announce)
+        return True
+
+    def work(self, region: int | None, run: str) -> None:
         site = self._choice.site_for(None if run == LIVE else self._tracker_of(run))
+        if self._in_regions and site is self._choice.site:
+            self._in_regions(run, region)
+        elif not region:
+            self._work_whole(site, run)
+
+    def _work_whole(self, site: Site, run: str) -> None:
         problem = None if site is self._choice.site else self._choice.why_unfit(site.tracker)
         if problem is None:
             problem = unless_stopped(partial(self._load, site), self._stop)
@@ -67,7 +99,7 @@ class _Runs:
         with self._loading[site.tracker]:
             try:
                 if site.tracker not in self._loaded:
-                    self.unused[site.tracker] = (
+                    self._unused[site.tracker] = (
                         compiled_aside(site, self._file, self._seed)
                         if self._file
                         else self._new(site)
@@ -80,6 +112,6 @@ class _Runs:
 
     def _new(self, site: Site) -> Tracker:
         try:
-            return self.unused.pop(site.tracker)
+            return self._unused.pop(site.tracker)
         except KeyError:
             return create_tracker(site, seed=self._seed)
