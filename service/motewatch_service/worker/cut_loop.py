@@ -58,7 +58,7 @@ class CutWorker(RunWorker):
         with suppress(RedisError):
             # They may have been set up just as the replay was being removed.
             if self._is_deleted():
-                Regions(self._redis, self._cut_site, self._run, 0, self._seed).remove()
+                self._new_regions(0).remove()
 
     def _follow(self, tracker: Tracker) -> None:
         with self._ledger.renewing(), suppress(_GivenUpError):
@@ -80,12 +80,16 @@ class CutWorker(RunWorker):
         assert isinstance(tracker, Dealing)
         super()._start(tracker, generation)
         self._dealing, self._told_holes, self._unsaved_bytes = tracker, None, 0
-        self._regions = Regions(self._redis, self._cut_site, self._run, generation, self._seed)
+        self._regions = self._new_regions(generation)
         self._waiting.clear()
+
+    def _new_regions(self, generation: int) -> Regions:
+        return Regions(self._redis, self._cut_site, self._run, generation, self._seed)
 
     def _restore(self, checkpoint: Checkpoint) -> None:
         state = RunState.unpack(checkpoint.tracker)
         super()._restore(checkpoint._replace(tracker=state.dealer))
+        self._regions = self._new_regions(checkpoint.generation)
         self._regions.set_up(state, self._ledger.holes())
 
     def _begin(self, result: Result) -> None:

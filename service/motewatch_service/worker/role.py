@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from threading import Event, Lock
@@ -30,14 +30,21 @@ def region_count(site: Site) -> int:
 
 
 def run_worker(
-    redis: Redis, site: Site, file: Path | None, seed: int, stop: Event, region: int | None = None
+    redis: Redis,
+    site: Site,
+    file: Path | None,
+    seed: int,
+    stop: Event,
+    region: int | None = None,
+    others: Sequence[Site] = (),
 ) -> None:
     """Return once `stop` is set and each run is checkpointed. `file` is the site's.
 
     A worker takes its share of a cut site's regions, or else only `region`. That counts from 1,
-    and 0 is all the work that belongs to no region.
+    and 0 is all the work that belongs to no region. `others` stand in for a file that is not
+    here: they are the site as it reads for other trackers.
     """
-    runs = _Runs(redis, site, file, seed, stop)
+    runs = _Runs(redis, TrackerChoice(site, file, others), file, seed, stop)
     if unless_stopped(runs.prepare, stop):
         log.info("tracking %s", site.name)
         follow_runs(redis, site.name, partial(runs.work, region), stop)
@@ -50,11 +57,13 @@ def _announce() -> None:
 class _Runs:
     """Gives each run the tracker that it asks for."""
 
-    def __init__(self, redis: Redis, site: Site, file: Path | None, seed: int, stop: Event) -> None:
+    def __init__(
+        self, redis: Redis, choice: TrackerChoice, file: Path | None, seed: int, stop: Event
+    ) -> None:
         self._redis, self._file, self._seed, self._stop = redis, file, seed, stop
-        self._choice = TrackerChoice(site, file)
+        self._choice = choice
         self._loading: defaultdict[TrackerName, Lock] = defaultdict(Lock)
-        self._loaded = {site.tracker}
+        self._loaded = {choice.site.tracker}
         self._unused: dict[TrackerName, Tracker] = {}
         self._in_regions: Callable[[str, int | None], None] | None = None
 
