@@ -33,7 +33,7 @@ def read_recording(path: Path, site: Site) -> Trace | None:
     if check.paced:
         trace.understood["times"] = f"{site.gateway.dump_rate:g} packets a second, by dump_rate"
     if not len(trace) and (findings := check.findings()):
-        raise InputError("gives no detections: " + ". ".join(findings), path)
+        raise InputError("is of no use as a trace: " + ". ".join(findings), path)
     for warning in check.warnings + [f"{path}: {finding}" for finding in check.findings()]:
         log.warning("%s", warning)
     return trace

@@ -112,7 +112,7 @@ def test_a_very_long_line_costs_that_line(saved):
 
 
 def test_a_dump_of_another_type_says_so(saved):
-    with pytest.raises(InputError, match=r"gives no detections: .*AM type 6"):
+    with pytest.raises(InputError, match=r"no use as a trace: .*AM type 6"):
         read_recording(saved(t2_packet(6, b"ab").hex(" ").encode()), SITE)
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from motewatch import InputError, OutageMark, Sensor, Site, load_site
 from motewatch.site.mqtt import Mqtt
-from motewatch_gateway.mqtt.client import broker_at, split_password
+from motewatch_gateway.mqtt.client import broker_at, split_login
 from motewatch_gateway.mqtt.messages import MAX_PAYLOAD_BYTES, Message
 from motewatch_gateway.mqtt.receiver import Receiver
 from motewatch_gateway.mqtt.states import MAX_STRANGERS
@@ -330,14 +330,9 @@ def test_whatever_is_said_rows_alternate_and_none_falls_in_an_outage(steps):
 def test_an_address_is_named_without_its_login(address, name, login):
     broker = broker_at(address, Mqtt())
     assert (broker.name, (broker.username, broker.password)) == (name, login)
-    bare, password = split_password(address)
+    bare, *parts = split_login(address)
     again = broker_at(bare, Mqtt())
-    assert (again.name, again.username, again.password, password) == (
-        name,
-        login[0],
-        None,
-        login[1],
-    )
+    assert (again.name, again.username, again.password, tuple(parts)) == (name, None, None, login)
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ from typer.testing import CliRunner
 
 from motewatch import Detection, InputError, load_site
 from motewatch.traces import write_trace
+from motewatch_gateway.mqtt.client import broker_at
 from motewatch_service.cli import app
 from motewatch_service.cli.inputs import load_trackable_site
 from motewatch_service.cli.toml_writing import toml_tables
@@ -65,6 +66,14 @@ def test_a_grid_is_numbered_row_by_row_and_named_after_its_folder():
     ]
     assert len(site.sensors) == 6
     assert "motewatch run site.toml --source" in said
+
+
+def test_a_brokers_login_is_kept_where_an_output_finds_it_too():
+    init("--grid", "2x2", "--source", "mqtt://m%40e:secret@127.0.0.1:1883", "--duration", 0)
+    site = written()
+    assert site.gateway.sources == ("mqtt://127.0.0.1:1883",)
+    output = broker_at("mqtt://127.0.0.1/zones", site.mqtt)
+    assert (output.username, output.password) == ("m@e", b"secret")
 
 
 @pytest.mark.parametrize(
@@ -210,15 +219,15 @@ def test_even_force_spares_an_input():
     ("arguments", "cause"),
     [
         ("", "something to start from"),
-        ("--grid 4", "such as 4x3"),
-        ("--grid 0x3", "such as 4x3"),
+        ("--grid 4", "such as 8x6"),
+        ("--grid 0x3", "such as 8x6"),
         ("--grid 9999x9999", "at most 1,000,000"),
         ("--grid 2x2 --spacing nan", "--spacing must be"),
         ("--grid 2x2 --sensors a.csv", "not both"),
         ("--trace a.csv --source mqtt://127.0.0.1", "not both"),
         ("--trace a.csv --spacing 2", "needs --grid"),
         ("--trace missing.csv", "missing.csv"),
-        ("--source serial@absent:telosb --seconds 0.2", "no sensor was heard.*no such port"),
+        ("--source serial@absent:telosb --duration 0.2", "no sensor was heard.*no such port"),
         (f"{'x' * 300} --grid 2x2", "too long"),
     ],
     ids=lambda text: text[:30],

@@ -126,12 +126,12 @@ def broker_at(address: str, settings: Mqtt) -> Broker:
     return Broker(found[1] or found[2], port, tls, path, settings, username, password)
 
 
-def split_password(address: str) -> tuple[str, bytes | None]:
-    """Return any source's address without its password, and the password."""
+def split_login(address: str) -> tuple[str, str | None, bytes | None]:
+    """Return any source's address without its login, and the user name and the password."""
     scheme, user, password, rest = _parts(address)
-    if scheme not in _PORTS or password is None:
-        return address, None
-    return f"{scheme}://{user}{'@' * bool(user)}{rest}", password
+    if scheme not in _PORTS:
+        return address, None, None
+    return f"{scheme}://{rest}", unquote(user) or None, password
 
 
 def _parts(address: str) -> tuple[str, str, bytes | None, str]:
@@ -151,7 +151,9 @@ def _login(user: str, password: bytes | None, settings: Mqtt) -> tuple[str | Non
     if password is None and settings.password_file:
         password = _start_of(settings.password_file, "password_file").rstrip(b"\r\n")
     if password and username is None:
-        raise InputError(f"an MQTT password needs a user name: set {USERNAME_VARIABLE}")
+        raise InputError(
+            f"an MQTT password needs a user name: set username under [mqtt], or {USERNAME_VARIABLE}"
+        )
     if username and not username.isprintable():
         raise InputError("the MQTT user name has characters that cannot be sent")
     if max(len(password or b""), len((username or "").encode())) > _MAX_FIELD_BYTES:

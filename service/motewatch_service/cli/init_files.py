@@ -19,6 +19,7 @@ class Names(NamedTuple):
     sensors: str
     edges: str
     source: str | None = None
+    username: str | None = None
     password: str | None = None
 
 
@@ -27,8 +28,10 @@ def site_text(draft: Draft, names: Names, settings: Mapping[str, Any]) -> str:
     tables = {key: value for key, value in settings.items() if are_tables(value)}
     if names.source:
         tables["gateway"] = {**tables.get("gateway", {}), "sources": [names.source]}
-    if names.password:
-        tables["mqtt"] = {**tables.get("mqtt", {}), "password_file": names.password}
+    # The whole login goes under [mqtt], where [outputs.mqtt] finds it too.
+    for key, value in ("username", names.username), ("password_file", names.password):
+        if value:
+            tables["mqtt"] = {**tables.get("mqtt", {}), key: value}
     parts = [
         _top(draft, {key: value for key, value in settings.items() if key not in tables}),
         _reports(draft) if draft.bounds else _sensors(draft, names),

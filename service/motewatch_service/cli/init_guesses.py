@@ -41,7 +41,7 @@ def grid_of(shape: str, spacing: float | None) -> list[Sensor]:
     found = _GRID.fullmatch(shape)
     columns, rows = (int(found[1]), int(found[2])) if found else (0, 0)
     if not columns * rows:
-        raise InputError(f"--grid must be columns and rows, such as 4x3, not {shape[:40]!r}")
+        raise InputError(f"--grid must be columns and rows, such as 8x6, not {shape[:40]!r}")
     if columns * rows > MAX_SENSORS:
         raise InputError(f"a site holds at most {MAX_SENSORS:,} sensors")
     step = _DEFAULT_METRES if spacing is None else spacing

@@ -15,7 +15,7 @@ from motewatch.errors import InputError
 from motewatch.site import Sensor, Site
 from motewatch.site.sensor_files import SensorList
 from motewatch.traces import read_trace
-from motewatch_gateway.mqtt.client import split_password
+from motewatch_gateway.mqtt.client import split_login
 from motewatch_gateway.recordings import read_recording
 from motewatch_gateway.sources.addresses import is_mqtt, sources_of
 from motewatch_service.cli.init_files import Names, edge_bytes, sensor_bytes, site_text
@@ -62,8 +62,8 @@ class InitJob:
     def _start_site(self) -> None:
         site, settings = self._site_so_far()
         given = site.sensors
-        address, password = split_password(self.source or "")
-        names = self._names(address, password)
+        address, username, password = split_login(self.source or "")
+        names = self._names(address, username, password)
         # Nobody should walk for a minute only to be refused.
         self._check_free(self._expected_files(names, given))
         survey, trouble = self._survey(site)
@@ -79,7 +79,7 @@ class InitJob:
     def _check_options(self) -> None:
         if self.grid is None and not (self.sensor_file or self.trace_file or self.source):
             raise InputError(
-                "init needs something to start from: --grid 4x3, --sensors FILE, --trace FILE, "
+                "init needs something to start from: --grid 8x6, --sensors FILE, --trace FILE, "
                 "--source serial@/dev/ttyUSB0:telosb or --source mqtt://HOST"
             )
         if self.grid is not None and self.sensor_file:
@@ -89,7 +89,7 @@ class InitJob:
         if self.spacing is not None and self.grid is None:
             raise InputError("--spacing needs --grid")
         if math.isnan(self.seconds):
-            raise InputError("--seconds must be a number")
+            raise InputError("--duration must be a number")
 
     def _site_so_far(self) -> tuple[Site, dict[str, Any]]:
         """Return a site to read the data with, and the settings that the new one must repeat."""
@@ -111,13 +111,14 @@ class InitJob:
     def _beside(self, name: str) -> Path:
         return self.site_file.parent / name
 
-    def _names(self, address: str, password: bytes | None) -> Names:
+    def _names(self, address: str, username: str | None, password: bytes | None) -> Names:
         """Sites that share a folder get files of their own."""
         prefix = "" if self.site_file.stem == "site" else f"{self.site_file.stem}-"
         names = Names(
             self.sensor_file.name if self.sensor_file else f"{prefix}sensors.csv",
             f"{prefix}edges.csv",
             address or None,
+            username,
             f"{prefix}mqtt-password" if password else None,
         )
         if names.sensors in (self.site_file.name, names.edges, names.password):

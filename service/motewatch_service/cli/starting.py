@@ -11,7 +11,7 @@ def init(
         Path, typer.Argument(metavar="[SITE]", help="The site file to write, or its folder.")
     ] = Path("site.toml"),
     grid: Annotated[
-        str | None, typer.Option(metavar="COLUMNSxROWS", help="Sensors on a grid, such as 4x3.")
+        str | None, typer.Option(metavar="COLUMNSxROWS", help="Sensors on a grid, such as 8x6.")
     ] = None,
     spacing: Annotated[
         float | None, typer.Option(metavar="METRES", help="Between those of the grid; 5 if unset.")
@@ -26,8 +26,8 @@ def init(
         str | None,
         typer.Option("--source", metavar="SOURCE", help="Listen to a base station or a broker."),
     ] = None,
-    seconds: Annotated[
-        float, typer.Option(min=0, max=86_400, metavar="N", help="How long to listen.")
+    duration: Annotated[
+        float, typer.Option(min=0, max=86_400, metavar="SECONDS", help="How long to listen.")
     ] = 60,
     settings: Annotated[
         Path | None,
@@ -38,4 +38,4 @@ def init(
     """Write a commented site file from a grid, a sensor list, a trace or a live source."""
     from motewatch_service.cli.init_job import InitJob
 
-    InitJob(site, grid, spacing, sensors, trace, source, seconds, settings, force).run()
+    InitJob(site, grid, spacing, sensors, trace, source, duration, settings, force).run()
