@@ -11,8 +11,8 @@ from motewatch.site.regions import Regions
 Place = tuple[float, float]
 Box = tuple[float, float, float, float]
 
-# A target is handed on a scan after it has crossed, and must still be in full view then.
-_MARGIN_SCANS = 1.0
+# A target must be in full view from well before a border until it is handed on, a scan past it.
+_MARGIN_RADII = 1.5
 # Position reports give no warning of a target, so it takes some scans to confirm one.
 _REPORT_SIGMAS, _REPORT_SCANS = 4.0, 6.0
 
@@ -24,7 +24,7 @@ def margin_of(site: Site, regions: Regions) -> float:
         return regions.margin
     if site.reports:
         return _REPORT_SIGMAS * site.reports.sigma + _REPORT_SCANS * step
-    return max(map(outer_radius, site.sensors)) + _MARGIN_SCANS * step
+    return _MARGIN_RADII * max(map(outer_radius, site.sensors)) + step
 
 
 def extent_of(site: Site) -> Box:

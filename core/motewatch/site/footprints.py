@@ -2,14 +2,14 @@
 
 import math
 
-import shapely
-
 from motewatch.site.model import Sensor
 
 
 def mean_radius(sensor: Sensor) -> float:
     """Return the radius of a disk with the footprint's area."""
     if sensor.polygon:
+        import shapely  # which loads numpy, and a gateway does without
+
         return math.sqrt(shapely.Polygon(sensor.polygon).area / math.pi)
     return sensor.radius or 0.0
 

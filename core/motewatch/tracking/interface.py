@@ -40,6 +40,15 @@ class Learner(Protocol):
         """Return the figures for a part of the site's sensors."""
 
 
+@runtime_checkable
+class Regional(Protocol):
+    """A tracker of a site that is cut into regions."""
+
+    @property
+    def handoffs(self) -> int:
+        """How often a confirmed track has passed from one region to another."""
+
+
 def check_trackable(site: Site) -> None:
     """Raise `InputError` if the site lacks what its tracker needs. Loads no kernels."""
     needs = f"the {site.tracker} tracker needs"

@@ -21,6 +21,7 @@ from motewatch.tracking import (
     create_tracker,
     updates_of,
 )
+from motewatch.tracking.interface import Regional
 from motewatch.tracking.offline import first_published
 from motewatch.tracking.passages import Passage, passage_of
 from motewatch_service.cli.inputs import files_of_site, load_trackable_site
@@ -109,8 +110,7 @@ class TrackJob:
             if plot and image:
                 plot.save(image)
         remarks.sum_up()
-        # A site is one region, so no track is handed from one to another.
-        return TrackStats(remarks.scans, 0, round(tracker.seconds, 6))
+        return TrackStats(remarks.scans, tracker.handoffs, round(tracker.seconds, 6))
 
 
 class _Writer:
@@ -195,6 +195,10 @@ class _TimedTracker:
 
     def __init__(self, tracker: Tracker) -> None:
         self._tracker, self.seconds = tracker, 0.0
+
+    @property
+    def handoffs(self) -> int:
+        return self._tracker.handoffs if isinstance(self._tracker, Regional) else 0
 
     def feed(self, rows: Iterable[Row]) -> None:
         self._timed(lambda: self._tracker.feed(rows))

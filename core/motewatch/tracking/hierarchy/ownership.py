@@ -21,9 +21,9 @@ from motewatch.tracking.updates import TrackUpdate
 # Distances past a border, as shares of the margin.
 _TAKING = -0.1  # a track is taken here, so one that walks along a border stays with its holder
 _BIRTH = 0.1  # overlaps the neighbour's, or both might leave a target on the border to the other
-_SPLICE = 0.1  # from here on, the new holder's points replace the old one's
+_SPLICE = 0.35  # from here on, the new holder's points replace the old one's
 _WRITING = 0.6  # farther out, too few of the sensors around a target are in view
-_SPLICE_SCANS = 8
+_SPLICE_SCANS = 12
 
 
 class Ownership:
@@ -31,7 +31,7 @@ class Ownership:
 
     def __init__(self, cut: Cut, region: int, period: float, prefix: str) -> None:
         self._region, self._cell, self._margin = region, cut.cell(region), cut.margin
-        self._period, self._prefix = period, f"{prefix}r{region}-"
+        self._period, self._prefix = period, f"{prefix}r{region + 1}-"
         self._roles: dict[str, Role] = {}  # by the local tracker's id
         self._next_id = 1
 
