@@ -1,7 +1,10 @@
 """Queries among a million and ten million points, over HTTP, and the rate of writing."""
 
+import argparse
 import http.client
 import json
+import logging
+import secrets
 import socket
 import statistics
 import tempfile
@@ -25,9 +28,10 @@ from motewatch_service.api.sites import Files, SiteService
 from motewatch_service.api.startup import Startup
 from motewatch_service.history import tables
 from motewatch_service.history.blocks import POINTS_PER_BLOCK
-from motewatch_service.history.database import Database
+from motewatch_service.history.database import Database, open_engine
 from motewatch_service.history.inserting import insert_many
 from motewatch_service.history.listing import StoredTrack, shelf_of
+from motewatch_service.history.moving import move_history
 from motewatch_service.history.rollups import SLOT_SECONDS
 from motewatch_service.history.runs import RunProgress, find_or_add_run
 from motewatch_service.history.writing import RunWriter
@@ -57,11 +61,16 @@ _OVERVIEWS = {
 }
 
 
-def measure_history(quick: bool) -> None:
+def measure_history(quick: bool, url: str | None = None) -> None:
+    """With `url`, each history is in a schema of that PostgreSQL database for a while."""
+    logging.getLogger("motewatch_gateway").setLevel(logging.ERROR)  # there is no Redis, by design
     sizes = (100_000, 1_000_000) if quick else (1_000_000, 10_000_000)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="motewatch-bench-")))
-        clients = [stack.enter_context(_client(folder, size)) for size in sizes]
+        clients = [
+            stack.enter_context(_client(folder, size, url and stack.enter_context(_schema(url))))
+            for size in sizes
+        ]
         figures = []
         for name, route in _QUERIES.items():
             small, large = _milliseconds(clients, route, 3 if quick else 15)
@@ -74,10 +83,24 @@ def measure_history(quick: bool) -> None:
             figures.append(Figure(f"{name}: ms", taken.max(), decimals=1))
         kinds: tuple[Reporting, ...] = ("pulse", "level")
         for kind in kinds:
-            rate = _writing_rate(folder / f"{kind}.sqlite", kind, 2 if quick else 7)
+            place = stack.enter_context(_schema(url)) if url else folder / f"{kind}.sqlite"
+            rate = _writing_rate(place, kind, 2 if quick else 7)
             what = f"Detections stored a second, 10,000 {kind} sensors and 200 tracks"
             figures.append(Figure(what, rate, DETECTIONS_A_SECOND, 0))
     print_figures("History: the worst of its start, middle and end", figures)
+
+
+@contextmanager
+def _schema(url: str) -> Iterator[str]:
+    name = f"motewatch_bench_{secrets.token_hex(4)}"
+    with closing(open_engine(url)) as engine:
+        with engine.reading() as connection:
+            connection.exec_driver_sql(f"CREATE SCHEMA {name}")
+        try:
+            yield f"{url}{'&' if '?' in url else '?'}options=-csearch_path%3D{name}"
+        finally:
+            with engine.reading() as connection:
+                connection.exec_driver_sql(f"DROP SCHEMA {name} CASCADE")
 
 
 @contextmanager
@@ -118,13 +141,16 @@ class _Client:
 
 
 @contextmanager
-def _client(folder: Path, points: int) -> Iterator[_Client]:
+def _client(folder: Path, points: int, url: str | None) -> Iterator[_Client]:
     seconds, as_polylines = (
         points // _POINTS_A_SECOND,
         _SITE.model_copy(update={"tracker": "occam"}),
     )
-    with closing(Database(folder / f"{points}.sqlite")) as database:
+    with closing(Database(file := folder / f"{points}.sqlite")) as database:
         _fill(database, seconds)
+    if url:
+        move_history(file, url)
+    with closing(Database(url or file)) as database:
         with served_history(database, _SITE, folder) as plain:
             # Forget the site's tracker, or the history would refuse another.
             with database.writing() as connection:
@@ -199,12 +225,12 @@ def _fill(database: Database, seconds: int) -> None:
             )
 
 
-def _writing_rate(path: Path, reporting: Reporting, scans: int) -> float:
+def _writing_rate(place: Path | str, reporting: Reporting, scans: int) -> float:
     """Store scans of 100,000 detections each as the archiver does, one to a transaction."""
     random, ids = np.random.default_rng(1), [str(number) for number in range(10_000)]
     site = Site(name="yard", sensors=tuple(Sensor(id=id, reporting=reporting) for id in ids))
     rates = []
-    with closing(Database(path)) as database:
+    with closing(Database(place)) as database:
         with database.writing() as connection:
             writer = RunWriter(connection, site, LIVE)
         for now in range(_EPOCH, _EPOCH + scans):
@@ -218,3 +244,11 @@ def _writing_rate(path: Path, reporting: Reporting, scans: int) -> float:
                 writer.store(connection, [Batch("base", rows)], [result])
             rates.append(len(rows) / (time.perf_counter() - began))
     return statistics.median(rates)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--history", metavar="URL", help="measure this PostgreSQL, not SQLite")
+    parser.add_argument("--quick", action="store_true")
+    arguments = parser.parse_args()
+    measure_history(arguments.quick, arguments.history)

@@ -119,7 +119,7 @@ def test_no_transaction_deletes_more_than_a_step(tmp_path):
     with history_of(SITE, tmp_path) as history:
         fill(history)
         before, deleted = sum(row_counts(history.database).values()), [0]
-        with history.database.reading() as connection:
+        with history.database.writing() as connection:
             engine = connection.engine
 
         def note(_, cursor, statement, *rest):

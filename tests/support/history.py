@@ -1,7 +1,7 @@
 """A history that a test fills by hand, behind the real API but with no Redis or worker."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 
 import httpx
@@ -41,10 +41,14 @@ class History(Service):
         return reply.text
 
 
+def history_of(site: Site, folder: Path) -> AbstractContextManager[History]:
+    return history_at(history_in(folder), site, folder)
+
+
 @contextmanager
-def history_of(site: Site, folder: Path) -> Iterator[History]:
+def history_at(place: Path | str, site: Site, folder: Path) -> Iterator[History]:
     with (
-        closing(Database(history_in(folder))) as database,
+        closing(Database(place)) as database,
         served_history(database, site, folder) as port,
         httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=60, trust_env=False) as http,
     ):

@@ -28,7 +28,7 @@ app = typer.Typer(
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Run the service": (serving.demo, starting.init, serving.run, serving.replay, listening.listen),
     "Run one role": (serving.gateway, serving.worker, serving.serve),
-    "Keep the data": (backups.backup, backups.restore),
+    "Keep the data": (backups.backup, backups.restore, backups.move_history),
     "Work on files": (
         checking.check,
         offline.track,

@@ -9,15 +9,19 @@ from motewatch_service.history.tables import REVISION
 from motewatch_service.streams.ledger import CHECKPOINT_FORMAT
 
 
-def check_format(path: Path) -> None:
-    """Raise `InputError` for a newer history. Any other trouble shows when it is opened."""
+def open_untouched(path: Path) -> sqlite3.Connection:
     # An ordinary connection, even one that only reads, makes or changes the files beside it.
     if not Path(f"{path}-wal").exists():
         way = "mode=ro&immutable=1"
     else:
         way = "mode=ro&readonly_shm=1" if Path(f"{path}-shm").exists() else "mode=ro"
+    return sqlite3.connect(f"{path.absolute().as_uri()}?{way}", uri=True)
+
+
+def check_format(path: Path) -> None:
+    """Raise `InputError` for a newer history. Any other trouble shows when it is opened."""
     try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?{way}", uri=True)) as connection:
+        with closing(open_untouched(path)) as connection:
             found = connection.execute("SELECT version_num FROM alembic_version").fetchone()
             if found:
                 refuse_if_newer(str(found[0]), path)

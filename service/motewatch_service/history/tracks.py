@@ -247,15 +247,17 @@ def _statement(
         verdict = _verdict(number, check, box, straight)
         query = query.add_columns(verdict.label(f"verdict_{number}"))
     stamp = tracks.c[stage_of(states)]
-    if dialect == "postgresql":  # which would otherwise sort all rows before it gives the first
+    shelves = [
+        (s, shelf) for s in states for shelf in ([0] if s in OPEN_STATES else CLOSED_SHELVES)
+    ]
+    if dialect == "postgresql" and len(shelves) > 1:  # or it would sort all before giving a row
         query = query.order_by(stamp.desc() if newest_first else stamp)
     merged = union_all(
         *(
             query.where(tracks.c.state == state, tracks.c.shelf == shelf).where(
                 stamp > _number(f"low_{shelf}"), stamp < _number(f"high_{shelf}")
             )
-            for state in states
-            for shelf in ([0] if state in OPEN_STATES else CLOSED_SHELVES)
+            for state, shelf in shelves
         )
     )
     order = merged.selected_columns[stamp.name]

@@ -34,6 +34,8 @@ _EVENT_KEYS_SKIPPED = 10**9
 
 def back_up(folder: DataFolder, file: Path) -> None:
     """The service may be running. An earlier backup at `file` is replaced once this is whole."""
+    if name := folder.noted_history():
+        raise InputError(f"has its history in {name}; back that up with pg_dump", folder.path)
     if not os.access(folder.history, os.R_OK):
         raise InputError("is not the data folder of a service of this user", folder.path)
     check_format(folder.history)
