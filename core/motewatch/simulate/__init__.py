@@ -4,6 +4,7 @@ from motewatch.simulate.crossings import Waypoints
 from motewatch.simulate.events import EventScan, TruthEvent
 from motewatch.simulate.graph import simulate_graph
 from motewatch.simulate.lattices import lattice_site
+from motewatch.simulate.network import Network
 from motewatch.simulate.passing import simulate_passages
 from motewatch.simulate.scenario import Scenario
 from motewatch.simulate.scene import SimulatedScan, TruthPoint, grid_site, simulate
@@ -11,6 +12,7 @@ from motewatch.simulate.walks import SensedWalks, positions_at, random_walk, sen
 
 __all__ = [
     "EventScan",
+    "Network",
     "Scenario",
     "SensedWalks",
     "SimulatedScan",

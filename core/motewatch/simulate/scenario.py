@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from motewatch.errors import InputError
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -32,6 +34,12 @@ class Scenario:
     hop_delay: float = 0.0  # chance that a hop holds a packet for a scan, and then for another
     tags: bool = False  # on a graph, detections say who was there
     backward: float = 0.5  # in a corridor, the share that enters at the last sensor
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.hop_loss <= 1 and 0 <= self.hop_delay < 1):
+            raise InputError("a hop's chances are from 0 to 1, and that of a delay is below 1")
+        if (self.hop_loss or self.hop_delay) and not self.radio_range:
+            raise InputError("loss and delay at each hop need a radio range")
 
     @property
     def has_delays(self) -> bool:

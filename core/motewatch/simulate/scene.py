@@ -1,12 +1,13 @@
 """Put walkers, sensors and a lossy radio together."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from motewatch.simulate.network import Network
 from motewatch.simulate.radio import Radio
 from motewatch.simulate.relay import Timetable, relay
 from motewatch.simulate.scenario import Scenario
@@ -44,8 +45,17 @@ def grid_site(name: str, columns: int, rows: int, spacing: float, **figures: Any
     return Site(name=name, sensors=tuple(sensors))
 
 
-def simulate(site: Site, scenario: Scenario, seed: int = 0) -> Iterator[SimulatedScan]:
-    """Return an endless run of scans from time 0."""
+def simulate(
+    site: Site,
+    scenario: Scenario,
+    seed: int = 0,
+    *,
+    on_network: Callable[[Network], None] | None = None,
+) -> Iterator[SimulatedScan]:
+    """Return an endless run of scans from time 0.
+
+    `on_network` is called at once, if the scenario's `radio_range` gives the sensors one.
+    """
     # Separate streams keep the walks the same when only the sensors or the radio change.
     walking, sensing, sending = np.random.default_rng(seed).spawn(3)
     sensors = (
@@ -53,7 +63,12 @@ def simulate(site: Site, scenario: Scenario, seed: int = 0) -> Iterator[Simulate
         if site.reports
         else BitSensors(site, scenario, sensing)
     )
-    return _scans(site, scenario, sensors, walking, Radio(scenario, site.period, sending))
+    network = None
+    if scenario.radio_range and isinstance(sensors, BitSensors):
+        network = Network(site, sensors, scenario)
+        if on_network:
+            on_network(network)
+    return _scans(site, scenario, sensors, walking, Radio(scenario, site.period, sending, network))
 
 
 def _scans(

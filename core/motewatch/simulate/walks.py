@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from motewatch.errors import InputError
 from motewatch.simulate.crossings import Waypoints
+from motewatch.simulate.network import Network
 from motewatch.simulate.radio import transmit
 from motewatch.simulate.scenario import Scenario
 from motewatch.simulate.scene import TruthPoint
@@ -101,7 +102,8 @@ def sense_walks(
             np.argwhere(present).tolist(), places[present].tolist(), strict=True
         )
     ]
-    return SensedWalks(sorted(transmit(sent, scenario, radio), key=delivery_time), truth)
+    network = Network(site, sensors, scenario) if scenario.radio_range else None
+    return SensedWalks(sorted(transmit(sent, scenario, radio, network), key=delivery_time), truth)
 
 
 def _is_walk(path: Waypoints) -> bool:

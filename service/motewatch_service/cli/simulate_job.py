@@ -3,18 +3,21 @@
 import csv
 import logging
 import math
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
 from pathlib import Path
+from statistics import fmean
 from threading import Event
 from typing import NamedTuple
 
 from motewatch.errors import InputError
 from motewatch.simulate import (
     EventScan,
+    Network,
     Scenario,
     SimulatedScan,
     TruthEvent,
@@ -37,12 +40,21 @@ from motewatch_service.replays.inputs import read_trace_for
 log = logging.getLogger(__name__)
 
 _OF_EVENTS = ("graph", "corridor")
-_NOT_FOR_FIELDS = ("tags", "backward")
 # Each is the name of a scenario's field, and of its option.
+_NOT_FOR_FIELDS = ("tags", "backward")
+_FOR_SENSOR_FIELDS = ("strength", "position_error", "radio_range")
 _MEANINGLESS = {
-    "graph": ("initial_targets", "pairs", "appear_inside", "backward"),
-    "corridor": ("initial_targets", "appear_inside", "sensors", "stuck", "tags"),
+    "graph": ("initial_targets", "pairs", "appear_inside", "backward", *_FOR_SENSOR_FIELDS),
+    "corridor": (
+        "initial_targets",
+        "appear_inside",
+        "sensors",
+        "stuck",
+        "tags",
+        *_FOR_SENSOR_FIELDS,
+    ),
 }
+_CUT_OFF_NAMED = 5
 
 
 class Scene(NamedTuple):
@@ -58,8 +70,9 @@ def write_files(
     check_outputs({"--output": trace, "--truth": truth}, files_of_site(site_file))
     scans = _scans(site, site_file, scene, seconds)
     columns = ["time", *(("x", "y") if site.reports else ("sensor", "value"))]
-    columns += ["arrival"] if scene.scenario.max_delay_seconds else []
+    columns += ["arrival"] if scene.scenario.has_delays else []
     columns += ["tag"] if scene.scenario.tags else []
+    columns += ["strength"] if scene.scenario.strength else []
     with ExitStack() as files:
         trace_file = files.enter_context(open_output(trace))
         if truth:
@@ -112,17 +125,36 @@ def _scans(
             generate = simulate_graph if site.tracker == "graph" else simulate_passages
             scans = generate(site, scenario, scene.seed)
         else:
-            scans = simulate(site, scenario, scene.seed)
+            scans = simulate(site, scenario, scene.seed, on_network=_describe)
     except InputError as error:
         raise InputError(error.cause, site_file) from None
     return scans if seconds is None else takewhile(lambda scan: scan.time < seconds, scans)
+
+
+def _describe(network: Network) -> None:
+    hops, cut_off = network.hops.values(), network.cut_off
+    lines = [
+        f"hops to a supernode: {fmean(hops):.1f} on average, {max(hops)} at most",
+        f"effective detection probability: {network.effective_detection():.3f}",
+    ]
+    if cut_off:
+        named = ", ".join(map(repr, cut_off[:_CUT_OFF_NAMED]))
+        more = ", ..." if cut_off[_CUT_OFF_NAMED:] else ""
+        total = len(hops) + len(cut_off)
+        lines.append(
+            f"no path, so never heard: {len(cut_off):,} of {total:,} sensors ({named}{more})"
+        )
+    print(*lines, sep="\n", file=sys.stderr)
 
 
 def _scenario_for(site: Site, scene: Scene) -> Scenario:
     """Settle the number of targets, and refuse the options that would do nothing on this site."""
     scenario, targets, _ = scene
     where = f"on a site whose tracker is {site.tracker}"
-    for name in _MEANINGLESS.get(site.tracker, _NOT_FOR_FIELDS):
+    meaningless = _MEANINGLESS.get(site.tracker, _NOT_FOR_FIELDS)
+    if site.reports:
+        where, meaningless = "on a site of position reports", (*meaningless, *_FOR_SENSOR_FIELDS)
+    for name in meaningless:
         if getattr(scenario, name) != getattr(Scenario(), name):
             raise InputError(f"--{name.replace('_', '-')} has no meaning {where}")
     if site.tracker == "graph":

@@ -67,8 +67,22 @@ def simulate(
     ] = SensorKind.IDEAL,
     dead: Annotated[float, _amount("SHARE", 1, "Sensors that never report.")] = 0.0,
     stuck: Annotated[float, _amount("SHARE", 1, "Sensors that always report.")] = 0.0,
+    strength: Annotated[
+        float,
+        _amount("POWER", 10, "Sensors read a strength that falls with this power of distance."),
+    ] = 0.0,
+    position_error: Annotated[
+        float, _amount("METRES", 1e6, "How far sensors stand from their places, on average.")
+    ] = 0.0,
     loss: Annotated[float, _amount("SHARE", 1, "Packets that are lost.")] = 0.0,
     max_delay: Annotated[float, _amount("SECONDS", 3600, "The longest a packet takes.")] = 0.0,
+    radio_range: Annotated[
+        float, _amount("METRES", 1e6, "Packets hop this far at most, to the nearest supernode.")
+    ] = 0.0,
+    hop_loss: Annotated[float, _amount("SHARE", 1, "Packets that each hop loses.")] = 0.0,
+    hop_delay: Annotated[
+        float, _amount("SHARE", 0.99, "Packets that each hop holds for another scan.")
+    ] = 0.0,
     tags: Annotated[
         bool,
         typer.Option("--tags", help="On a graph, everyone wears a tag.", rich_help_panel=_SCENE),
@@ -87,6 +101,8 @@ def simulate(
         raise InputError("--trace needs --pty")
     if tags and pty:
         raise InputError("--tags cannot be played with --pty: the stock message has no tag")
+    if strength and pty:
+        raise InputError("--strength cannot be played with --pty: the stock message has none")
     scenario = Scenario(
         initial_targets=initial_targets,
         motion=motion.value,
@@ -95,8 +111,13 @@ def simulate(
         sensors=sensors.value,
         dead=dead,
         stuck=stuck,
+        strength=strength,
+        position_error=position_error,
         loss=loss,
         max_delay_seconds=max_delay,
+        radio_range=radio_range,
+        hop_loss=hop_loss,
+        hop_delay=hop_delay,
         tags=tags,
         backward=backward,
     )
