@@ -16,6 +16,7 @@ RADIUS = 5.0
 MAX_SPEED = 20.0
 TARGETS = 8
 SCANS = 20
+RADIO_RANGE = 10.0
 READINGS = Scenario(strength=3)
 
 
