@@ -52,13 +52,14 @@ class Live:
         self.load.stop()
         wait_for(self.load.is_done, "every POST to be accepted")
         self.wait_for_tracking(2)
-        assert [command.stop() for command in self.commands] == [0] * len(self.commands)
-        for command in self.commands:
+        for command in reversed(self.commands):  # history first, so it has no hole of the stopping
+            assert command.stop() == 0
             assert "s3cret" not in command.output
             assert "Traceback" not in command.output
         with closing(sqlite3.connect(self._history)) as history:
             checker = Checker(history, load_site(self.site), self.load)
-            assert checker.problems() == []
+            problems = checker.problems()
+            assert not problems, problems
         print(checker.figures)
         assert checker.figures["of them in history"] == checker.figures["packets sent"] > 100
         assert checker.figures["posted detections accepted"] > 50

@@ -119,17 +119,18 @@ class Servers(ExitStack):
     def primary_for(self, key: str) -> Node:
         return eventually(lambda: self._primary_for(key), "a primary")
 
-    def replicas_of(self, primary: Node) -> list[Node]:
+    def replica_of(self, primary: Node) -> Node:
         up = [node for node in self.nodes if node.is_up]
-        return [node for node in up if node.replication().get("master_port") == primary.port]
+        return next(node for node in up if node.replication().get("master_port") == primary.port)
 
     def hold_back(self, primary: Node) -> None:
         """From now on, what the primary acknowledges reaches no replica."""
         primary.client.execute_command("ACL", "SETUSER", "default", "-psync", "-sync")
         assert primary.client.client_kill_filter(_type="slave")
 
-    def let_through(self, primary: Node) -> None:
-        primary.client.execute_command("ACL", "SETUSER", "default", "+@all")
+    def bring_back(self, node: Node, successor: Node) -> None:
+        """Start a primary that was killed. It comes back empty, as a replica."""
+        node.start()
 
     def wait_until_whole(self) -> None:
         def is_whole() -> bool:
@@ -218,6 +219,10 @@ class Watched(Servers):
         self.sentinels = [self._add(*settings, sentinel=True) for _ in range(3)]
         query = f"sentinel_password={SENTINEL_PASSWORD}"
         self.url = self._url("sentinel", self.sentinels, f"/{NAME}", query)
+
+    def bring_back(self, node: Node, successor: Node) -> None:
+        node.start()
+        node.client.replicaof(HOST, successor.port)  # as the Sentinels would, 20 s later
 
     def _primary_for(self, key: str) -> Node | None:
         ports = {s.client.sentinel_master(NAME)["port"] for s in self.sentinels if s.is_up}

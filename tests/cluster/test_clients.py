@@ -134,18 +134,22 @@ def test_a_worker_is_seen_to_be_present_on_whichever_node(cluster: Cluster) -> N
             eventually(lambda second=second: second.claim_work() == "mine", "the standby")
 
 
-@pytest.mark.parametrize("piped", [False, True])
-def test_a_command_that_got_no_reply_is_not_repeated(cluster: Cluster, piped: bool) -> None:
-    key = f"count-{piped}"
-    with connect(cluster.url + "&socket_timeout=0.3") as redis:
-        eventually(lambda: redis.set(key, 0), "a connection")
-        script = redis.register_script(_SLOW_COUNT)
-        commands = redis.pipeline(transaction=False)
-        if piped:
-            script([key], client=commands)
+def test_a_script_that_got_no_reply_is_not_repeated(cluster: Cluster) -> None:
+    with connect(cluster.url + "&socket_timeout=0.3") as hasty, connect(cluster.url) as redis:
+        eventually(lambda: hasty.set("count", 0), "a connection")
         with pytest.raises(RedisError, match="Timeout"):
-            commands.execute() if piped else script([key])
-        assert eventually(lambda: redis.get(key), "the count") == b"1"
+            hasty.register_script(_SLOW_COUNT)(["count"])
+        assert eventually(lambda: int(redis.get("count")), "the count") == 1
+
+
+def test_a_pipeline_reaches_the_nodes_of_its_keys(cluster: Cluster) -> None:
+    keys = [f"piped-{number // 2}" for number in range(12)]
+    assert len({cluster.primary_for(key) for key in keys}) > 1
+    with connect(cluster.url) as redis:
+        commands = redis.pipeline(transaction=False)
+        for key in keys:
+            commands.incr(key)
+        assert commands.execute() == [1, 2] * 6
 
 
 _SLOW_COUNT = """
@@ -179,6 +183,6 @@ def test_a_stream_is_followed_to_the_node_that_its_slot_moves_to(cluster: Cluste
 def test_a_replica_that_is_down_is_no_trouble(cluster: Cluster) -> None:
     with connect(cluster.url) as redis:
         assert why_unreachable(redis) is None
-        cluster.replicas_of(cluster.primary_for("key"))[0].kill()
+        cluster.replica_of(cluster.primary_for("key")).kill()
         assert why_unreachable(redis) is None
         assert list(redis.scan_iter("nothing")) == []

@@ -6,8 +6,9 @@ are no `RedisError`. It also loads a script on every primary, which fails while 
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
+from itertools import groupby
 from threading import Lock
 from typing import Any
 
@@ -98,23 +99,27 @@ class _Script(Script):
 
     def __call__(self, keys: Any = None, args: Any = None, client: Any = None) -> Any:
         words = len(keys), *keys, *(args or ())
-        if client is None:  # and not a pipeline
-            client = self.registered_client
-            with suppress(NoScriptError):
-                return client.evalsha(self.sha, *words)
-        return client.eval(self.script, *words)
+        client = client or self.registered_client
+        try:
+            return client.evalsha(self.sha, *words)
+        except NoScriptError:
+            return client.eval(self.script, *words)
 
 
 class _Commands(Pipeline):
-    """Sent one by one, because the cluster's own pipeline repeats those that got no reply."""
+    """Commands that each start with a key. The cluster's own pipeline would repeat them."""
 
     def __init__(self, client: ClusterClient) -> None:
         super().__init__(client.connection_pool, client.response_callbacks, False, None)
         self._client = client
 
     def execute(self, raise_on_error: bool = True) -> list[Any]:
-        commands, self.command_stack = self.command_stack, []
-        return [self._client.execute_command(*args, **options) for args, options in commands]
+        commands, replies = self.command_stack, []
+        for key, of_one_key in groupby(commands, lambda command: command[0][1]):
+            self.connection_pool = self._client.pool_for(key)
+            self.command_stack = list(of_one_key)
+            replies += super().execute(raise_on_error)
+        return replies
 
 
 class _Listener(PubSub):

@@ -1,6 +1,7 @@
 """The trackers that a site's replays can choose from."""
 
 import logging
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import get_args
@@ -13,11 +14,14 @@ log = logging.getLogger(__name__)
 
 
 class TrackerChoice:
-    """A tracker changes the sensors' defaults, so the site is read again from its `file`."""
+    """A tracker changes the sensors' defaults, so the site is read again from its `file`.
 
-    def __init__(self, site: Site, file: Path | None = None) -> None:
+    On a machine without the file, `others` are the site as it was read for other trackers.
+    """
+
+    def __init__(self, site: Site, file: Path | None = None, others: Iterable[Site] = ()) -> None:
         self.site, self._file = site, file
-        self._sites = {site.tracker: site}
+        self._sites = {one.tracker: one for one in (site, *others)}
 
     @cached_property
     def names(self) -> list[TrackerName]:
