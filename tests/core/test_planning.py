@@ -251,4 +251,4 @@ def test_a_corridor_is_checked_for_long_gaps_and_order():
 def test_sensors_without_a_region_are_named_and_left_out():
     plan = plan_site(site_of([(0, 0), (4, 0), (None, None)], 3))
     assert plan.coverage.area.size == 4
-    assert [warning.kind for warning in plan.warnings] == ["tracker", "no_region"]
+    assert [warning.kind for warning in plan.warnings] == ["tracker", "no_range"]

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.spatial import ConvexHull, QhullError
 
-from motewatch.planning.regions import Floats, Regions
+from motewatch.planning.footprints import Floats, Footprints
 
 # Sensors that spread over less than this share of their range stand on a line, or on one spot.
 _THIN = 0.1
@@ -31,19 +31,21 @@ class Area:
         return shapely.get_coordinates(self.shape)
 
 
-def area_of(regions: Regions) -> Area:
+def area_of(footprints: Footprints) -> Area:
     """Return the convex hull of disk centres and whole polygons, or the line that they stand on."""
-    disks = regions.is_disk
-    points = np.concatenate([regions.centres[disks], shapely.get_coordinates(regions.polygons)])
-    if disks.all() and (line := _line_through(regions)):
+    disks = footprints.is_disk
+    points = np.concatenate(
+        [footprints.centres[disks], shapely.get_coordinates(footprints.polygons)]
+    )
+    if disks.all() and (line := _line_through(footprints)):
         return line
     hull = _hull(points)
     x0, y0, x1, y1 = hull.bounds
     inside = hull.buffer(-1e-5 * min(x1 - x0, y1 - y0))
-    on_edge = int((~shapely.contains_xy(inside, *regions.centres.T)).sum())
+    on_edge = int((~shapely.contains_xy(inside, *footprints.centres.T)).sum())
     # Part of the ground of a sensor on the edge lies outside. By Pick's theorem a grid of n
     # sensors, b of them on its edge, spans n - b / 2 - 1 cells.
-    cells = max(len(regions) - on_edge / 2 - 1, 0.5) if on_edge >= 3 else len(regions)
+    cells = max(len(footprints) - on_edge / 2 - 1, 0.5) if on_edge >= 3 else len(footprints)
     return Area(hull, cells / hull.area)
 
 
@@ -56,7 +58,7 @@ def _hull(points: Floats) -> shapely.Polygon:
     return shapely.Polygon(points[hull.vertices])
 
 
-def _line_through(disks: Regions) -> Area | None:
+def _line_through(disks: Footprints) -> Area | None:
     middle = disks.centres.mean(axis=0)
     offsets = disks.centres - middle
     direction = np.linalg.eigh(offsets.T @ offsets).eigenvectors[:, 1]

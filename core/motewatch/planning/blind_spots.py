@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from motewatch.planning.footprints import Floats, Footprints, Shapes
 from motewatch.planning.patch_map import Ground, PatchMap
-from motewatch.planning.regions import Floats, Regions, Shapes
 
 _SIDES_PER_QUARTER = 16
 # A polygon this much wider than a disk holds it, so that rounding invents no blind spot.
@@ -20,15 +20,15 @@ class BlindSpots(NamedTuple):
     points: Floats  # (n, 2): a point in each
 
 
-def blind_spots(ground: Ground, regions: Regions) -> BlindSpots:
+def blind_spots(ground: Ground, footprints: Footprints) -> BlindSpots:
     if isinstance(ground, shapely.LineString):
-        starts, ends, sizes = PatchMap(ground, regions).stretches()
+        starts, ends, sizes = PatchMap(ground, footprints).stretches()
         blind = np.isinf(sizes)
         first, last = shapely.get_coordinates(ground)
         shares = (starts + ends)[blind] / 2 / ground.length
         return BlindSpots((ends - starts)[blind], first + np.outer(shares, last - first))
     # Octagons inside the disks settle most ground at a fraction of the cost.
-    cores, reaches = regions.cores()
+    cores, reaches = footprints.cores()
     doubtful = ground.difference(_union(cores, reaches, 2))
     shapely.prepare(doubtful)
     near = shapely.dwithin(doubtful, cores, float(reaches.max(initial=0)) * _AROUND)

@@ -9,8 +9,8 @@ import shapely
 
 from motewatch.planning.area import Area, area_of
 from motewatch.planning.blind_spots import BlindSpots, blind_spots
+from motewatch.planning.footprints import Footprints, Mask
 from motewatch.planning.patch_map import Ground, Patch, PatchMap
-from motewatch.planning.regions import Mask, Regions
 from motewatch.planning.windows import Window, sample_windows, whole_window
 from motewatch.resolution import resolution_law
 
@@ -52,18 +52,18 @@ class _Measure(NamedTuple):
     certain_share: float
 
 
-def measure_coverage(regions: Regions, working: Mask) -> Coverage:
+def measure_coverage(footprints: Footprints, working: Mask) -> Coverage:
     """Measure what the working sensors see of the area that all of them span."""
-    area, regions = area_of(regions), regions[working]
+    area, footprints = area_of(footprints), footprints[working]
     density = area.density * float(working.mean())
-    radius = float(regions.rim_radii().mean()) if len(regions) else None
+    radius = float(footprints.rim_radii().mean()) if len(footprints) else None
     law = resolution_law(density, radius, area.dimensions) if radius else None
     scale = min(law, radius) if law and radius else 1.0
-    whole = whole_window(area, regions, scale)
-    fringes = regions.has_fringes
+    whole = whole_window(area, footprints, scale)
+    fringes = footprints.has_fringes
     measures = [
         _measure(window, fringes)
-        for window in ([whole] if whole else sample_windows(area, regions))
+        for window in ([whole] if whole else sample_windows(area, footprints))
     ]
 
     # Each window stands for an equal part of the area, however far it had to shrink.
@@ -94,15 +94,15 @@ def measure_coverage(regions: Regions, working: Mask) -> Coverage:
 
 
 def _measure(window: Window, fringes: bool) -> _Measure:
-    core, regions = window.core, window.regions
+    core, footprints = window.core, window.footprints
     blind = unsure = BlindSpots(np.empty(0), np.empty((0, 2)))
     if not window.blanketed:
-        blind = blind_spots(core, regions)
+        blind = blind_spots(core, footprints)
     if fringes and not window.certainly_blanketed:
-        unsure = blind_spots(core, regions.certain())
+        unsure = blind_spots(core, footprints.certain())
     size = core.area or core.length
     covered, certain = (max(0.0, 1 - float(spots.sizes.sum()) / size) for spots in (blind, unsure))
-    patches = PatchMap(window.ground, regions, window.step, blanketed=window.blanketed)
+    patches = PatchMap(window.ground, footprints, window.step, blanketed=window.blanketed)
     return _Measure(patches, core, blind, covered, certain)
 
 

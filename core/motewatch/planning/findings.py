@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from motewatch.errors import InputError
+from motewatch.planning.footprints import Footprints, has_footprint, narrowest_rectangle
 from motewatch.planning.neighbours import duplicate_groups, isolated
 from motewatch.planning.passages import Corridor, GraphShape
-from motewatch.planning.regions import Regions, has_region, narrowest_rectangle
 from motewatch.site import Site
 from motewatch.tracking import check_trackable
 
@@ -38,13 +38,13 @@ def sensor_findings(site: Site) -> Iterator[Finding]:
         yield Finding("duplicate", f"Duplicate positions: {shown}.", ids)
     faulty = [sensor.id for sensor in site.sensors if sensor.fault]
     yield from _about("fault", "Marked dead or stuck, and counted as seeing nothing", faulty)
-    bare = [sensor.id for sensor in site.sensors if not has_region(sensor)]
+    bare = [sensor.id for sensor in site.sensors if not has_footprint(sensor)]
     if len(bare) < len(site.sensors):
-        yield from _about("no_region", "Left out, for want of a position or a radius", bare)
+        yield from _about("no_range", "Left out, for want of a position or a radius", bare)
 
 
-def isolation_findings(ids: Sequence[str], regions: Regions) -> Iterator[Finding]:
-    alone = list(compress(ids, isolated(regions)))
+def isolation_findings(ids: Sequence[str], footprints: Footprints) -> Iterator[Finding]:
+    alone = list(compress(ids, isolated(footprints)))
     yield from _about("isolated", "Isolated, with a range that meets no other sensor's", alone)
 
 
@@ -67,10 +67,10 @@ def corridor_findings(corridor: Corridor) -> Iterator[Finding]:
 
 
 def period_findings(
-    site: Site, regions: Regions, graph: GraphShape | None, corridor: Corridor | None
+    site: Site, footprints: Footprints, graph: GraphShape | None, corridor: Corridor | None
 ) -> Iterator[Finding]:
     """Compare a target's way in one scan with the shortest length that it must not skip."""
-    limits = list(_stride_limits(site, regions, graph, corridor))
+    limits = list(_stride_limits(site, footprints, graph, corridor))
     speed = site.targets.max_speed
     if limits and speed * site.period > min(limits)[0]:
         length, what = min(limits)
@@ -83,10 +83,10 @@ def period_findings(
 
 
 def _stride_limits(
-    site: Site, regions: Regions, graph: GraphShape | None, corridor: Corridor | None
+    site: Site, footprints: Footprints, graph: GraphShape | None, corridor: Corridor | None
 ) -> Iterator[tuple[float, str]]:
-    if len(regions):
-        yield _median_width(regions), "the width of a typical sensor's range"
+    if len(footprints):
+        yield _median_width(footprints), "the width of a typical sensor's range"
     if graph and graph.median_length and site.tracker == "graph":
         yield graph.median_length, "a typical edge"
     if corridor and corridor.gaps.any():
@@ -99,11 +99,11 @@ def _stride_limits(
         yield min(x1 - x0, y1 - y0), "the width of the bounds"
 
 
-def _median_width(regions: Regions) -> float:
-    regions = regions[:: len(regions) // 10_000 + 1]
-    widths = 2 * regions.radii
-    for row in np.flatnonzero(~regions.is_disk):
-        sides = np.diff(narrowest_rectangle(regions.polygons[row]), axis=0)
+def _median_width(footprints: Footprints) -> float:
+    footprints = footprints[:: len(footprints) // 10_000 + 1]
+    widths = 2 * footprints.radii
+    for row in np.flatnonzero(~footprints.is_disk):
+        sides = np.diff(narrowest_rectangle(footprints.polygons[row]), axis=0)
         widths[row] = np.hypot(*sides.T).min()
     return float(np.median(widths))
 

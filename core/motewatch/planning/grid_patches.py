@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
-from motewatch.planning.regions import Floats
+from motewatch.planning.footprints import Floats
 from motewatch.planning.sweep import Patches, chord_crossings, cut_lines, half_circle, region_keys
 
 # Lines across a patch at the limit: first a glance, which rejects most grids, then a close look.

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from motewatch.planning.regions import Mask, Regions
+from motewatch.planning.footprints import Footprints, Mask
 from motewatch.site import Sensor
 
 _BATCH = 1000
@@ -29,16 +29,16 @@ def duplicate_groups(sensors: Sequence[Sensor]) -> list[list[str]]:
     return list(groups.values())
 
 
-def isolated(regions: Regions) -> Mask:
-    """Say which regions touch no other."""
-    alone = np.full(len(regions), len(regions) > 1)
-    disks = np.flatnonzero(regions.is_disk)
+def isolated(footprints: Footprints) -> Mask:
+    """Say which footprints touch no other."""
+    alone = np.full(len(footprints), len(footprints) > 1)
+    disks = np.flatnonzero(footprints.is_disk)
     if len(disks) > 1:
-        alone[disks] = ~_touches_nearest(regions[disks])
+        alone[disks] = ~_touches_nearest(footprints[disks])
     # Among equal disks, the nearest is the only one to ask.
-    if not alone.any() or (len(disks) == len(regions) and np.ptp(regions.radii) == 0):
+    if not alone.any() or (len(disks) == len(footprints) and np.ptp(footprints.radii) == 0):
         return alone
-    cores, reaches = regions.cores()
+    cores, reaches = footprints.cores()
     bounds = shapely.bounds(cores) + np.outer(reaches, (-1, -1, 1, 1))
     boxes = np.asarray(shapely.box(*bounds.T))
     tree, doubtful = shapely.STRtree(boxes), np.flatnonzero(alone)
@@ -50,7 +50,7 @@ def isolated(regions: Regions) -> Mask:
     return alone
 
 
-def _touches_nearest(disks: Regions) -> Mask:
+def _touches_nearest(disks: Footprints) -> Mask:
     # A k-d tree takes quadratic time over many equal points, so each goes in once.
     _, firsts, spot_of, counts = np.unique(
         disks.centres @ (1, 1j), return_index=True, return_inverse=True, return_counts=True

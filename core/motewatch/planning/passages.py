@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from motewatch.planning.regions import Floats
+from motewatch.planning.footprints import Floats
 from motewatch.site import Site
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from motewatch.planning.regions import Floats, Indices, Regions, Shapes
+from motewatch.planning.footprints import Floats, Footprints, Indices, Shapes
 from motewatch.planning.sweep import (
     Crossings,
     Patches,
@@ -35,11 +35,11 @@ class Patch(NamedTuple):
 class PatchMap:
     """A convex polygon swept by lines `step` apart, or a straight line, which is cut exactly.
 
-    `blanketed` says that some region, left out of `regions`, holds all of the ground.
+    `blanketed` says that some footprint, left out of `footprints`, holds all of the ground.
     """
 
     def __init__(
-        self, ground: Ground, regions: Regions, step: float = 1.0, *, blanketed: bool = False
+        self, ground: Ground, footprints: Footprints, step: float = 1.0, *, blanketed: bool = False
     ) -> None:
         corners = shapely.get_coordinates(ground)
         self._flat, self._step = isinstance(ground, shapely.Polygon), step
@@ -52,7 +52,7 @@ class PatchMap:
         self._heights = (heights.min() + heights.max() + step * (1 - count)) / 2
         self._heights += step * np.arange(count)
 
-        crossings = self._disk_crossings(regions), self._polygon_crossings(regions)
+        crossings = self._disk_crossings(footprints), self._polygon_crossings(footprints)
         self._runs = cut_lines(*self._spans(ground), *crossings)
         patches = Patches(self._runs, self._heights[:, None])
         self._sizes = patches.widths(_DIRECTIONS if self._flat else np.eye(2)[:1])[patches.of_run]
@@ -120,17 +120,17 @@ class PatchMap:
         rows = np.repeat(np.arange(len(low)), counts)
         return rows, np.arange(len(rows)) + (first + counts - counts.cumsum())[rows]
 
-    def _disk_crossings(self, regions: Regions) -> Crossings:
-        disks = regions.is_disk
-        (x, y), radii = self._turned(regions.centres[disks]).T, regions.radii[disks]
+    def _disk_crossings(self, footprints: Footprints) -> Crossings:
+        disks = footprints.is_disk
+        (x, y), radii = self._turned(footprints.centres[disks]).T, footprints.radii[disks]
         rows, lines = self._lines_between(y - radii, y + radii)
         # half chord = sqrt(R^2 - distance^2)
         halves = np.sqrt((radii[rows] ** 2 - (self._heights[lines] - y[rows]) ** 2).clip(0))
-        return chord_crossings(lines, x[rows], halves, region_keys(len(regions))[disks][rows])
+        return chord_crossings(lines, x[rows], halves, region_keys(len(footprints))[disks][rows])
 
-    def _polygon_crossings(self, regions: Regions) -> Crossings:
-        lines, places, owners, rises = self._edge_crossings(regions.polygons)
-        keys = region_keys(len(regions))[owners]
+    def _polygon_crossings(self, footprints: Footprints) -> Crossings:
+        lines, places, owners, rises = self._edge_crossings(footprints.polygons)
+        keys = region_keys(len(footprints))[owners]
         # An anticlockwise rim falls on the side where the lines come in.
         return Crossings(lines, places, np.where(rises < 0, keys, -keys))
 

@@ -1,7 +1,7 @@
-"""Find patches by cutting parallel lines wherever they cross the rim of a region.
+"""Find patches by cutting parallel lines wherever they cross the rim of a footprint.
 
 A patch is the set of points with one signature: the same sensors see them. It may lie in several
-pieces. Each region has a random 64-bit key, and a signature is the sum of the keys, so a running
+pieces. Each footprint has a random 64-bit key, and a signature is the sum of the keys, so a running
 sum along a line names every piece of it. The cuts are exact: only the ground between the lines
 goes unseen, and sizes therefore err on the small side.
 """
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from motewatch.planning.regions import Floats, Indices
+from motewatch.planning.footprints import Floats, Indices
 
 Keys = NDArray[np.uint64]
 
@@ -20,11 +20,11 @@ _ROUNDING = 1e-10
 
 
 class Crossings(NamedTuple):
-    """Where lines enter or leave regions."""
+    """Where lines enter or leave footprints."""
 
     lines: Indices
     places: Floats
-    changes: Keys  # the region's key on entering, and its negative on leaving
+    changes: Keys  # the footprint's key on entering, and its negative on leaving
 
 
 class Runs(NamedTuple):
@@ -33,7 +33,7 @@ class Runs(NamedTuple):
     lines: Indices
     starts: Floats
     ends: Floats
-    signatures: Keys  # 0 where no region reaches
+    signatures: Keys  # 0 where no footprint reaches
 
 
 def region_keys(count: int) -> Keys:

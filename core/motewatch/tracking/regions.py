@@ -1,21 +1,4 @@
-"""The size of what a sensor watches, be it a disk or a polygon."""
+from motewatch.site.footprints import mean_radius as region_radius
+from motewatch.site.footprints import outer_radius
 
-import math
-
-import shapely
-
-from motewatch.site import Sensor
-
-
-def region_radius(sensor: Sensor) -> float:
-    """Return the radius of a disk with the region's area."""
-    if sensor.polygon:
-        return math.sqrt(shapely.Polygon(sensor.polygon).area / math.pi)
-    return sensor.radius or 0.0
-
-
-def outer_radius(sensor: Sensor) -> float:
-    """Return the distance from the sensor to the farthest point of its region."""
-    if sensor.polygon:
-        return max(math.dist(corner, (sensor.x or 0, sensor.y or 0)) for corner in sensor.polygon)
-    return sensor.radius or 0.0
+__all__ = ["outer_radius", "region_radius"]

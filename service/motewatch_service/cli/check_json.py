@@ -12,7 +12,7 @@ from motewatch.resolution import least_length
 
 
 def json_line(plan: Plan) -> str:
-    site, graph = plan.site, plan.graph
+    site, graph, division = plan.site, plan.graph, plan.division
     figures = {
         "site": site.name,
         "tracker": site.tracker,
@@ -20,6 +20,7 @@ def json_line(plan: Plan) -> str:
         "coverage": plan.coverage and _coverage(plan.coverage),
         "graph": graph and {"edges": graph.edges, "pieces": graph.pieces},
         "corridor": plan.corridor and _corridor(plan.corridor),
+        "regions": division and {"margin": division.margin, "list": division.regions},
         "suggestion": plan.spacing,
         "warnings": plan.warnings,
     }

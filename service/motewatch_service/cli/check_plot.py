@@ -12,11 +12,13 @@ from matplotlib.figure import Figure
 
 from motewatch.planning import Plan
 from motewatch.planning.coverage import Coverage
-from motewatch.planning.regions import Floats, Mask
+from motewatch.planning.division import Division
+from motewatch.planning.footprints import Floats, Mask
 from motewatch_service.cli.check_report import metres, share
 
 _PIXELS = 1000
 _MAX_MARKERS = 2500
+_MAX_NUMBERED_REGIONS = 100
 _BLIND, _UNMEASURED, _INK = "#d55e00", "#e2e8f0", "#111111"
 
 
@@ -43,6 +45,8 @@ def draw_plan(plan: Plan) -> bytes | None:
     else:
         _draw_plane(axes, coverage)
     _draw_sensors(axes, places, faulty)
+    if plan.division:
+        _draw_regions(axes, plan.division, coverage if on_line else None)
     axes.set_title(f"{plan.site.name}\n{_summary(coverage)}", fontsize=11, parse_math=False)
     if axes.get_legend_handles_labels()[0]:
         figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=9)
@@ -148,6 +152,22 @@ def _draw_passages(axes: Axes, plan: Plan) -> None:
     if plan.corridor:
         axes.plot(*plan.corridor.places.T, color="#0072b2", label="corridor")
     axes.set_aspect("equal", adjustable="datalim")
+
+
+def _draw_regions(axes: Axes, division: Division, line: Coverage | None) -> None:
+    """On a `line`, only the regions' numbers are drawn."""
+    middles = np.array([(region.x, region.y) for region in division.regions])
+    if line:
+        middles = _along_line(line, middles) + np.array([0, 0.5])
+    else:
+        for colour, width, label in (("white", 3.0, None), (_INK, 1.2, "region border")):
+            borders = LineCollection(division.borders, color=colour, linewidth=width, zorder=2.5)
+            borders.set_label(label)
+            axes.add_collection(borders, autolim=False)
+    if len(middles) <= _MAX_NUMBERED_REGIONS:
+        box = {"boxstyle": "round", "facecolor": "white", "edgecolor": _INK}
+        for region, (x, y) in zip(division.regions, middles.tolist(), strict=True):
+            axes.annotate(str(region.number), (x, y), ha="center", va="center", bbox=box, zorder=5)
 
 
 def _draw_sensors(axes: Axes, places: Floats, faulty: Mask) -> None:

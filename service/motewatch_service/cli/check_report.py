@@ -7,6 +7,7 @@ import numpy as np
 
 from motewatch.planning import Plan
 from motewatch.planning.coverage import BlindSpot, Coverage
+from motewatch.planning.division import Division
 from motewatch.planning.passages import Corridor
 from motewatch.planning.patch_map import Patch
 from motewatch.planning.spacing import Spacing
@@ -14,6 +15,7 @@ from motewatch.resolution import least_length
 from motewatch.site.model import Reports
 
 _LISTED_BLIND_SPOTS = 5
+_LISTED_REGIONS = 16
 _LAWS = {1: "1 / density", 2: "1 / (density x radius)"}
 _GRIDS = {1: "along a line", 2: "on a square grid", 3: "on a cubic grid"}
 
@@ -28,6 +30,7 @@ def report(plan: Plan) -> str:
     blocks = [
         title,
         _table(_layout_rows(plan)),
+        _table(_region_rows(plan.division, len(site.sensors))) if plan.division else "",
         _table(_spacing_rows(plan.spacing)) if plan.spacing else "",
         _table(warnings) or "No warnings.",
     ]
@@ -145,6 +148,22 @@ def _corridor_rows(corridor: Corridor) -> Rows:
     yield "  shortest gap", metres(gaps.min())
     yield "  median gap", metres(float(np.median(gaps)))
     yield "  longest gap", f"{metres(gaps.max())}, from {start!r} to {end!r}"
+
+
+def _region_rows(division: Division, sensors: int) -> Rows:
+    regions = division.regions
+    text = f"{len(regions):,}, each with a margin of {metres(division.margin)}"
+    if sensors:
+        text += f". None sees over {share(max(r.seen for r in regions) / sensors)} of the sensors"
+    yield "Regions", text
+    for region in regions[:_LISTED_REGIONS]:
+        text = f"around {_point(region.x, region.y)}"
+        if sensors:
+            margin = region.seen - region.sensors
+            text += f": {_count(region.sensors, 'sensor')}, and {margin:,} in its margin"
+        yield f"  {region.number}", f"{text}; next to {', '.join(map(str, region.neighbours))}"
+    if len(regions) > _LISTED_REGIONS:
+        yield "", f"and {len(regions) - _LISTED_REGIONS:,} more, which --json lists"
 
 
 def _spacing_rows(grid: Spacing) -> Rows:

@@ -1,4 +1,4 @@
-"""The regions that sensors watch, as arrays."""
+"""The footprints that sensors watch, as arrays."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ Mask = NDArray[np.bool_]
 Shapes = NDArray[Any]
 
 
-def has_region(sensor: Sensor) -> bool:
+def has_footprint(sensor: Sensor) -> bool:
     return sensor.polygon is not None or (sensor.x is not None and sensor.radius is not None)
 
 
@@ -30,7 +30,7 @@ def narrowest_rectangle(shape: shapely.Geometry) -> Floats:
 
 
 @dataclass(frozen=True)
-class Regions:
+class Footprints:
     """Disks and polygons, with a row for each sensor.
 
     A polygon has the centre and radius of a disk around it, so that a search for what is near a
@@ -60,8 +60,8 @@ class Regions:
     def __len__(self) -> int:
         return len(self.radii)
 
-    def __getitem__(self, rows: Indices | Mask | slice) -> "Regions":
-        return Regions(
+    def __getitem__(self, rows: Indices | Mask | slice) -> "Footprints":
+        return Footprints(
             self.centres[rows], self.radii[rows], self.certain_radii[rows], self.polygons[rows]
         )
 
@@ -73,16 +73,16 @@ class Regions:
     def has_fringes(self) -> bool:
         return bool((self.certain_radii < self.radii).any())
 
-    def certain(self) -> "Regions":
+    def certain(self) -> "Footprints":
         """Return the parts that lie inside any `inner_radius`."""
-        return Regions(self.centres, self.certain_radii, self.certain_radii, self.polygons)
+        return Footprints(self.centres, self.certain_radii, self.certain_radii, self.polygons)
 
     def rim_radii(self) -> Floats:
         """Return the radii of disks with equally long rims: it is rims that cut out patches."""
         return np.where(self.is_disk, self.radii, shapely.length(self.polygons) / math.tau)
 
     def cores(self) -> tuple[Shapes, Floats]:
-        """Return each region as a point or a polygon, and how far it reaches beyond that."""
+        """Return each footprint as a point or a polygon, and how far it reaches beyond that."""
         disks = self.is_disk
         cores = np.where(disks, np.asarray(shapely.points(self.centres)), self.polygons)
         return cores, np.where(disks, self.radii, 0.0)
