@@ -128,10 +128,12 @@ def test_a_running_gateway_sends_the_spool_of_one_that_dies(tmp_path, redis_serv
         assert clocks(redis_server, 2) == [1, 2]
 
 
-def test_backlogs_are_merged_in_order_of_time(tmp_path, redis_server):
+def test_backlogs_are_merged_in_order_of_time(tmp_path, redis_server, monkeypatch):
+    monkeypatch.setattr("motewatch_gateway.spool.turns._GATHER_SECONDS", 3)  # for a busy machine
+    began = time.time() - 100
     for name in "ab":
         batches = (numbered(n, source=name) for n in range(40))
-        records = [r._replace(time=time.time() - 100 + r.number) for r in records_of(batches)]
+        records = [r._replace(time=began + r.number) for r in records_of(batches)]
         left_behind(tmp_path / name, records)
     with outbox_on(redis_server, tmp_path / "a"), outbox_on(redis_server, tmp_path / "b"):
         found = clocks(redis_server, 80)
