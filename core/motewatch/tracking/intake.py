@@ -13,11 +13,21 @@ from motewatch.tracking.tally import Tally
 
 OFF, ON, DOWN, UP = range(4)
 ALL_SENSORS = -1
-EVENT = fields(time="f8", scan="i8", sensor="i4", kind="i4", x="f8", y="f8")
+EVENT = fields(time="f8", scan="i8", sensor="i4", kind="i4", x="f8", y="f8", strength="f4")
 
 MAX_WAITING_ROWS = 2_000_000
 _BATCH_ROWS = 50_000
 _UNKNOWN = -2
+_GREATEST_STRENGTH = 1e30
+
+
+def _strengths(rows: list[Row]) -> Array | float:
+    """Return each row's strength, or 0 where it has none that can be used."""
+    given = [getattr(row, "strength", None) for row in rows]
+    if not any(given):
+        return 0.0
+    strengths = np.array(given, float)
+    return np.where(abs(strengths) <= _GREATEST_STRENGTH, strengths, 0)
 
 
 class Intake(Tally):
@@ -28,6 +38,8 @@ class Intake(Tally):
         self._period, self._positions = site.period, site.reports is not None
         self._index = {sensor.id: index for index, sensor in enumerate(site.sensors)}
         self._index[""] = ALL_SENSORS
+        wanted = site.tracker == "mcmcda" and site.mcmcda.strength != "ignore"
+        self._with_strengths = wanted and not self._positions
         self._waiting = np.zeros(0, EVENT)  # in order of scan
         self._fed: list[Array] = []
         self._count = 0
@@ -50,6 +62,8 @@ class Intake(Tally):
             (DOWN if row.down else UP) if isinstance(row, OutageMark) else row.value != 0
             for row in rows
         ]
+        if self._with_strengths:
+            events["strength"] = _strengths(rows)
         detected, placeless = events["kind"] <= ON, events["sensor"] == ALL_SENSORS
         strange = (events["sensor"] == _UNKNOWN) | (detected & placeless)
         if self._positions:

@@ -16,7 +16,7 @@ def load_kernels(site: Site) -> None:
     miniature = {"sensors": () if site.reports else sensors, "graph": None}
     tracker = McmcdaTracker(site.model_copy(update=miniature))
     for heard in (sensors[:3], sensors[3:]):  # the second batch is late, and revises its scan
-        tracker.feed(Detection(0.0, s.id, x=s.x, y=s.y) for s in heard)
+        tracker.feed(Detection(0.0, s.id, strength=1.0, x=s.x, y=s.y) for s in heard)
         tracker.advance(site.period)
     tracker.advance(site.period * (2 + (site.mcmcda.window or DEFAULT_WINDOW_SCANS)))
     tracker.learned(slice(None))

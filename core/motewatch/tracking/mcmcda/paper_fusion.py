@@ -12,13 +12,11 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from motewatch.site import Sensor, Site
+from motewatch.site.footprints import mean_radius, outer_radius
 from motewatch.site.model import Reports
 from motewatch.tracking.bits import FIRED, SILENT
-from motewatch.tracking.intake import EVENT, ON
 from motewatch.tracking.kernels import Array
-from motewatch.tracking.mcmcda.graph import remove_node
-from motewatch.tracking.mcmcda.positions import Positions
-from motewatch.tracking.regions import outer_radius, region_radius
+from motewatch.tracking.mcmcda.scan_fusion import ScanFusion
 
 _CELLS_PER_RADIUS = 10
 _LEAST_CLUSTER_CELLS = 20
@@ -29,7 +27,7 @@ class CellGrid:
     """The cells that the sensors cover, and which sensors cover each."""
 
     def __init__(self, site: Site) -> None:
-        radii = [region_radius(sensor) for sensor in site.sensors]
+        radii = [mean_radius(sensor) for sensor in site.sensors]
         self.radius = float(np.median(radii))
         self._cell = max(self.radius, max(radii) / 20) / _CELLS_PER_RADIUS
         covered = [self._cells_of(sensor) for sensor in site.sensors]
@@ -90,11 +88,11 @@ class CellGrid:
         return found
 
 
-class PaperFusion(Positions):
-    """Fuses each scan alone, and again whenever a late detection changes it."""
+class PaperFusion(ScanFusion):
+    """Reports the clusters of likely cells."""
 
     def __init__(self, site: Site, seed: int) -> None:
-        self._grid, self._period = (grid := CellGrid(site)), site.period
+        self._grid = grid = CellGrid(site)
         low, high = grid.centres.min(0), grid.centres.max(0)
         reports = Reports.model_construct(
             sigma=grid.radius / 5,
@@ -105,18 +103,5 @@ class PaperFusion(Positions):
         super().__init__(site, seed, reports, grid.overlap)
         self.reach = np.array([1.25 * outer_radius(sensor) for sensor in site.sensors])
 
-    def fuse(self, scan: int, events: Array) -> int:
-        self.bits.close_scan(scan, events)
-        ages = np.flatnonzero(self.bits.changed[: self.window.length])
-        return sum(self._fuse_scan(scan - age) for age in ages.tolist())
-
-    def _fuse_scan(self, scan: int) -> int:
-        window, nodes = self.window, self.window.nodes
-        places = self._grid.reports(self.bits.states[scan % window.depth])
-        for index in np.flatnonzero(nodes["used"] & (nodes["scan"] == scan)).tolist():
-            place = (nodes["x"][index], nodes["y"][index])
-            if place in places:
-                places.remove(place)
-            else:
-                remove_node(nodes, window.spares, window.model, index)
-        return self.add(np.array([(scan * self._period, scan, 0, ON, *p) for p in places], EVENT))
+    def _reports(self, slot: int) -> list[tuple[float, float]]:
+        return self._grid.reports(self.bits.states[slot])

@@ -5,6 +5,7 @@ from motewatch.tracking.intake import Intake
 from motewatch.tracking.mcmcda.aware.fusion import AwareFusion
 from motewatch.tracking.mcmcda.evidence import Evidence
 from motewatch.tracking.mcmcda.fusion import Fusion
+from motewatch.tracking.mcmcda.leaders import LeaderFusion
 from motewatch.tracking.mcmcda.paper_fusion import PaperFusion
 from motewatch.tracking.mcmcda.positions import Positions
 from motewatch.tracking.scanning import ScanningTracker, Stateful
@@ -14,6 +15,8 @@ from motewatch.tracking.updates import Learned, TrackUpdate, Update
 def _choose_fusion(site: Site, seed: int) -> Fusion:
     if site.reports:
         return Positions(site, seed, site.reports)
+    if site.mcmcda.strength == "paper":
+        return LeaderFusion(site, seed)
     return PaperFusion(site, seed) if site.mcmcda.fusion == "paper" else AwareFusion(site, seed)
 
 

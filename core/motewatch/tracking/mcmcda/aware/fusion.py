@@ -9,14 +9,17 @@ from motewatch.tracking.kernels import Array, grown, record
 from motewatch.tracking.mcmcda.aware.association import offer_reports, take_back_reports
 from motewatch.tracking.mcmcda.aware.births import seed_chains
 from motewatch.tracking.mcmcda.aware.geometry import index_cells, place_sensors
+from motewatch.tracking.mcmcda.aware.law import Lawgiver
 from motewatch.tracking.mcmcda.aware.layout import (
     CONTACT,
     COVERED,
     FAULTS,
     FIELD,
+    FINE_POINTS,
     LOOK,
     MAX_AGE,
     MAX_NEARBY,
+    POINTS,
     SCRATCH,
     UNCOVERED,
     Scene,
@@ -29,6 +32,7 @@ from motewatch.tracking.mcmcda.aware.sensing import rate_bits
 from motewatch.tracking.mcmcda.aware.sweeps import advance_chains, polish_chains, review_chains
 from motewatch.tracking.mcmcda.aware.traffic import learn_traffic
 from motewatch.tracking.mcmcda.aware.weather import gauge_noise
+from motewatch.tracking.mcmcda.strengths import READING, Strengths
 from motewatch.tracking.mcmcda.window import Window
 from motewatch.tracking.state import State
 from motewatch.tracking.updates import Learned, SensorFault
@@ -56,7 +60,11 @@ class AwareFusion:
         self._gains = np.ones_like(self._free)
         self._always = np.ones(window.depth, bool)
         self._scratch = scratch = record(SCRATCH)
-        scratch["unit_x"], scratch["unit_y"], scratch["unit_weight"] = standard_points()
+        scratch["unit_x"], scratch["unit_y"], scratch["unit_weight"] = standard_points(POINTS)
+        fine = scratch["fine"]
+        fine["unit_x"], fine["unit_y"], fine["unit_weight"] = standard_points(FINE_POINTS)
+        self._strengths = Strengths(len(sensors), window.depth, window.length)
+        self._lawgiver = Lawgiver(field)
         field["arrivals"][0], field["learned_until"] = 20, -(2**62)
         guess_sensors(site, sensors, field)
         guess_traffic(self._cells, field, window.model)
@@ -87,6 +95,7 @@ class AwareFusion:
             self.bits.states,
             self._gains,
             self._free,
+            self._strengths.readings,
             window.model,
             self._field,
             self._scratch,
@@ -95,18 +104,25 @@ class AwareFusion:
     def fuse(self, scan: int, events: Array) -> int:
         field, window = self._field, self.window
         self.bits.close_scan(scan, events)
+        self._strengths.close_scan(scan, events, self.bits.changed)
         if not self.bits.has_data[1]:
             field["blind_until"] = scan + 2
         self._time_arrivals(scan - events["scan"][events["kind"] == ON])
         used = len(window.nodes) - window.model["spare_count"]
         window.reserve(64 + used // 8 + len(events) // 2)
         scene = self.scene()
+        if self._strengths.readings.size and self._lawgiver.learn(scene, self._lesson_scan(scan)):
+            self.bits.changed[: window.length] = True
         gauge_noise(scene, self._age_with(0.8), self.bits.changed)
         rate_bits(scene, self.bits.changed)
         advance_chains(scene, self.bits.changed)
         untried = seed_chains(scene, scan - max(1, self._age_with(0.5)), self._most_tracks // 2)
         polish_chains(scene)
         return untried
+
+    def _lesson_scan(self, newest: int) -> int:
+        """Return the latest scan that has most of its detections, and tracks that go on past it."""
+        return newest - min(2 + self._age_with(0.8), self.window.length - 1)
 
     def _time_arrivals(self, ages: Array) -> None:
         arrivals = self._field["arrivals"]
@@ -160,16 +176,24 @@ class AwareFusion:
         figures = zip(self._site.sensors[part], radii, p_detect, p_false, strict=True)
         return [Learned(s.id, None if s.polygon else r, *rest) for s, r, *rest in figures]
 
+    def _contacts_in_use(self) -> Array:
+        return np.asarray(np.arange(MAX_NEARBY) < self._looks["count"][:, None])
+
     def save(self) -> State:
-        arrays = {"sensors": self._sensors, "looks": self._looks, "contacts": self._contacts}
+        contacts = self._contacts[self._contacts_in_use()]
+        arrays = {"sensors": self._sensors, "looks": self._looks, "contacts": contacts}
         arrays |= {"gains": self._gains, "free": self._free}
+        arrays |= {"readings": self._strengths.readings, **self._lawgiver.save()}
         traffic = {name: self._cells[name] for name in _TRAFFIC}
         return {**arrays, **traffic, "field": np.array([self._field])}
 
     def restore(self, state: State) -> None:
         self._sensors[:], self._looks = state["sensors"], state["looks"].astype(LOOK)
-        self._contacts = state["contacts"].astype(CONTACT)
+        self._contacts = np.zeros((len(self._looks), MAX_NEARBY), CONTACT)
+        self._contacts[self._contacts_in_use()] = state["contacts"]
         self._gains[:], self._free[:] = state["gains"], state["free"]
         self._field = state["field"].astype(FIELD)[0]
+        self._strengths.readings = state["readings"].astype(READING)
+        self._lawgiver.restore(state)
         for name in _TRAFFIC:
             self._cells[name] = state[name]

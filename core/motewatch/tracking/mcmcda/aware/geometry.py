@@ -6,13 +6,17 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from motewatch.site import Site
+from motewatch.site.footprints import mean_radius, outer_radius
 from motewatch.tracking.kernels import Array, Record, inlined, kernel, routine
 from motewatch.tracking.mcmcda.aware.layout import CELL, MAX_NEARBY, MAX_NEIGHBOURS, POINTS, SENSOR
 from motewatch.tracking.mcmcda.layout import NONE
-from motewatch.tracking.regions import outer_radius, region_radius
 
 # How far past its stated radius a sensor may turn out to reach, or a target's spread may carry.
 _SLACK = 1.6
+# A site is patchy if its sensors overlap, and yet this share of it lies in holes: places with few
+# sensors in range, but with no wide gap between the bearings of the nearest.
+_PATCHY_OVERLAP, _PATCHY_SHARE = 2.5, 0.03
+_SURROUNDING, _WIDEST_GAP = 32, 0.75 * math.pi
 _KEY_BASE = 2**31
 _f = np.float32
 
@@ -21,7 +25,7 @@ def place_sensors(site: Site) -> tuple[Array, Array]:
     """Return the sensors' records, and their polygons' corners relative to each sensor."""
     sensors, corners = np.zeros(len(site.sensors), SENSOR), [(0.0, 0.0)]
     sensors["x"], sensors["y"] = [s.x for s in site.sensors], [s.y for s in site.sensors]
-    sensors["radius"] = [region_radius(s) for s in site.sensors]
+    sensors["radius"] = [mean_radius(s) for s in site.sensors]
     for own, sensor in zip(sensors, site.sensors, strict=True):
         if sensor.polygon:
             own["outreach"] = outer_radius(sensor) - own["radius"]
@@ -70,7 +74,32 @@ def index_cells(sensors: Array, corners: Array, field: Record) -> tuple[Array, A
     _count_overlap(cells, centres, sensors, corners)
     watched = cells["overlap"][cells["overlap"] > 0.25]
     field["overlap"] = np.percentile(watched, 70) if len(watched) else 1.0
+    if field["overlap"] >= _PATCHY_OVERLAP:
+        _mark_holes(cells, centres, places, field["overlap"])
     return cells, keys
+
+
+def _mark_holes(cells: Array, centres: Array, places: Array, overlap: float) -> None:
+    """Tell the holes that scattered sensors leave from the rim, where targets come and go."""
+    watched = np.count_nonzero(cells["overlap"] > 0.25)
+    thin = cells["overlap"] < 0.35 * overlap
+    if _mark_inland(cells, centres, places, thin) < _PATCHY_SHARE * watched:
+        cells["inland"] = False
+    else:
+        _mark_inland(cells, centres, places, ~thin)
+
+
+def _mark_inland(cells: Array, centres: Array, places: Array, chosen: Array) -> int:
+    """Mark those of the chosen cells that have sensors all around, and return how many do."""
+    indices = np.flatnonzero(chosen & (cells["count"] > 2))
+    for part in np.array_split(indices, 1 + len(indices) // 4096):
+        around = cells["nearby"][part, :_SURROUNDING]
+        around = np.where(around < len(places), around, around[:, :1])
+        offsets = places[around] - centres[part, None]
+        bearings = np.sort(np.arctan2(offsets[..., 1], offsets[..., 0]))
+        gaps = np.diff(bearings, append=bearings[:, :1] + 2 * np.pi)
+        cells["inland"][part] = gaps.max(1) < _WIDEST_GAP
+    return int(cells["inland"][indices].sum())
 
 
 @kernel

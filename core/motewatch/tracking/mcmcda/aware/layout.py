@@ -12,11 +12,18 @@ MAX_NEARBY = 96
 MAX_NEIGHBOURS = 8
 MAX_AGE = 128
 POINTS = 64
+FINE_POINTS = 512  # where strengths narrow a place down
 CLUMP_OVERLAP = 3  # with this many sensors in range, a target fires a clump of them
 
 UNCOVERED, COVERED = 0, 1
 SOUND, DEAD, STUCK = range(3)
 FAULTS: tuple[Fault | None, ...] = (None, "dead", "stuck")
+
+Gaussian = tuple[float, float, float, float, float]  # x, y, and covariance xx, xy, yy
+
+# The law of strengths. A strength z stands for the distance r = exp(OFFSET + SLOPE log z), or with
+# z for log z if LINEAR. Its errors are SPREAD r and BLUR, and a share WILD of them say nothing.
+LINEAR, OFFSET, SLOPE, SPREAD, BLUR, WILD = range(6)
 
 SENSOR = fields(
     x="f8",
@@ -47,6 +54,7 @@ SENSOR = fields(
 # One square of the spatial index.
 CELL = fields(
     overlap="f4",  # sensors in range of its centre
+    inland="?",  # on a patchy site: sensors are all around it, however few are in range
     usual_births="f4",  # starting guesses, per scan
     usual_p_end="f4",
     births="f4",  # what has been seen
@@ -74,6 +82,7 @@ LOOK = fields(
     log_go_on="f8",
     overlap="f4",  # live sensors in range
     shared="f4",  # the share of those that other targets cover too
+    inland="?",  # in such a cell, and likely to come out of it
     fresh="?",  # never fitted yet
     due="?",  # to be refitted
     hidden="?",  # from the sampler
@@ -91,12 +100,14 @@ CONTACT = fields(
     cover="f4",  # chance that the target, if present, covers the sensor
     lift="f4",  # how much likelier the sensor's bit is if it does
     message="f4",  # chance that it covers the sensor, leaving that bit aside
+    match="f4",  # how much likelier than by chance it makes the sensor's strength, less 1
 )
 
 FIELD = fields(
     radius="f8",  # of the typical sensor
     overlap="f8",  # typical sensors in range of a point
     outreach="f8",  # the farthest that any sensor reaches
+    swift="?",  # a target may cross a sensor's whole range between two scans
     cell_size="f8",
     origin_x="f8",
     origin_y="f8",
@@ -126,7 +137,12 @@ FIELD = fields(
     gauge=("f8", 5),
     arrivals=("f8", MAX_AGE),  # detections by the age of their scan when they came
     arrived=("f8", MAX_AGE),  # the share that is in, by age
+    law=("f8", WILD + 1),
+    law_holds="?",  # so strengths are used
 )
+
+_FINE_COLUMNS = "unit_x unit_y unit_weight x y weight distance coverage rho lift"
+FINE = fields(**dict.fromkeys(_FINE_COLUMNS.split(), ("f4", FINE_POINTS)))
 
 SCRATCH = fields(
     unit_x=("f4", POINTS),  # a weighted stand-in for the standard normal
@@ -142,14 +158,16 @@ SCRATCH = fields(
     ends=("f8", 2 * MAX_AGE),
     tally=("f8", (MAX_NEIGHBOURS + 1, 3)),
     choices=("f4", RANGE_CHOICES),
+    kept=("f4", MAX_NEARBY),
+    fine=FINE,
 )
 
 
 class Scene(NamedTuple):
     """Everything that the kernels work on.
 
-    `states`, `gains` and `free` are indexed [scan % depth, sensor]. `gains` holds each bit's
-    `bit_ratio`, and `free` the chance that no target covers the sensor, leaving that bit aside.
+    `states`, `gains`, `free` and `readings` are indexed [scan % depth, sensor]. `gains` holds each
+    bit's `bit_ratio`, and `free` the chance that no target covers the sensor, that bit aside.
     """
 
     nodes: Array
@@ -165,6 +183,7 @@ class Scene(NamedTuple):
     states: Array
     gains: Array
     free: Array
+    readings: Array
     model: Record
     field: Record
     scratch: Record

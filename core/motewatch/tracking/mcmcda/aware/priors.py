@@ -22,6 +22,7 @@ _STANDING_TARGETS = 0.02  # in a sensor's area, at the start
 _P_END = 0.007  # per scan
 _P_END_OUTSIDE = 0.3
 _BIRTH_SPREAD = 0.65  # of a new target around its first report, in radii
+_SWIFT_RADII = 2.0  # in a scan, at top speed
 
 
 def _stated_chances(sensor: Sensor) -> list[list[float]]:
@@ -55,6 +56,7 @@ def guess_sensors(site: Site, sensors: Array, field: Record) -> None:
 def guess_traffic(cells: Array, field: Record, model: Record) -> None:
     """Expect targets to come and go where the sensors' cover thins out."""
     radius, cover = field["radius"], cells["overlap"] / field["overlap"]
+    field["swift"] = model["max_step"] > _SWIFT_RADII * radius
     area = math.pi * radius**2
     inside = np.clip((cover - 0.3) / 0.5, 0, 1)
     watched = np.clip(cells["overlap"] * 2, 1e-3, 1)

@@ -15,7 +15,8 @@ import numpy as np
 
 from motewatch.tracking.kernels import Array, Record, inlined, routine
 from motewatch.tracking.mcmcda.aware.geometry import cell_at, distance_to, distances_to_polygon
-from motewatch.tracking.mcmcda.aware.layout import POINTS, Scene
+from motewatch.tracking.mcmcda.aware.layout import POINTS, Gaussian, Scene
+from motewatch.tracking.mcmcda.aware.rings import strength_at, weigh_strengths
 from motewatch.tracking.mcmcda.layout import NONE
 
 _f = np.float32
@@ -26,12 +27,10 @@ _BOLDNESS = 3.0
 _NEWS = 1e-3  # a smaller change of presence is not passed on
 _MAX_MESSAGE = 0.9995
 
-Gaussian = tuple[float, float, float, float, float]  # x, y, and covariance xx, xy, yy
 
-
-def standard_points() -> tuple[Array, Array, Array]:
+def standard_points(count: int) -> tuple[Array, Array, Array]:
     """Return x, y and weights of points with the standard normal's mean and covariance."""
-    half = np.arange(POINTS // 2) + 0.5
+    half = np.arange(count // 2) + 0.5
     # A sunflower spiral, spread wider than the normal so that a surprise finds points to weigh.
     radius = 1.25 * np.sqrt(-2 * np.log(1 - half / len(half)))
     spiral = radius * np.exp(1j * half * math.pi * (3 - math.sqrt(5)) / 2)
@@ -66,6 +65,10 @@ def announce(scene: Scene, index: int, presence: float) -> None:
         covered = claim * contact.cover
         message = min(covered / (covered + (_f(1) - covered) * contact.lift), _f(_MAX_MESSAGE))
         scene.free[slot, contact.sensor] *= (_f(1) - message) / (_f(1) - contact.message)
+        if contact.match:
+            scene.readings[slot, contact.sensor].match += (
+                message - contact.message
+            ) * contact.match
         contact.message = message
 
 
@@ -108,7 +111,7 @@ def weigh(scene: Scene, node: int, scan: int, belief: Gaussian) -> tuple[float, 
         pull = free * (gain - 1) / (free + (1 - free) * gain)
         count = look.count
         contact = scene.contacts[node, count]
-        contact.sensor, contact.lift, contact.message = index, 1 + pull, 0.0
+        contact.sensor, contact.lift, contact.message, contact.match = index, 1 + pull, 0.0, 0.0
         look.count += 1
         scratch.varies[count] = distance + margin > sensor.range - sensor.fade / 2
         if not scratch.varies[count]:
@@ -181,6 +184,37 @@ def _normalise(weight: Array) -> float:
     return float(total)
 
 
+@inlined
+def cavity_of(fit: Record, look: Record) -> Gaussian:
+    """Return a smoothed node's cavity, in information form around its report's origin."""
+    pxx, pxy, pyy = _inverse(look.sxx, look.sxy, look.syy)
+    mx, my = look.x - fit.ox, look.y - fit.oy
+    kx, ky = pxx * mx + pxy * my - fit.hx, pxy * mx + pyy * my - fit.hy
+    return kx, ky, pxx - fit.lxx, pxy - fit.lxy, pyy - fit.lyy
+
+
+@inlined
+def least_precision(information: Gaussian) -> float:
+    return -_largest(-information[2], -information[3], -information[4])
+
+
+@inlined
+def moments(information: Gaussian) -> Gaussian:
+    kx, ky, pxx, pxy, pyy = information
+    xx, xy, yy = _inverse(pxx, pxy, pyy)
+    return xx * kx + xy * ky, xy * kx + yy * ky, xx, xy, yy
+
+
+@inlined
+def weigh_fully(scene: Scene, node: int, scan: int, belief: Gaussian) -> tuple[float, Gaussian]:
+    """As `weigh`, with the strengths if there are any and their law holds."""
+    by_bits, slot = weigh(scene, node, scan, belief), scan % len(scene.states)
+    for position in range(scene.looks[node].count if scene.field.law_holds else 0):
+        if strength_at(scene, slot, scene.contacts[node, position].sensor):
+            return weigh_strengths(scene, node, scan, belief)
+    return by_bits
+
+
 @routine
 def refit(scene: Scene, index: int, damping: float) -> float:
     """Refit a smoothed node's report. Returns the log of its evidence given all the rest.
@@ -192,18 +226,13 @@ def refit(scene: Scene, index: int, damping: float) -> float:
     before[0], before[1], before[2] = fit.lxx, fit.lxy, fit.lyy
     before[3], before[4], before[5] = fit.hx, fit.hy, look.log_scale
     look.fitted_x, look.fitted_y, look.fitted_variance = look.x, look.y, (look.sxx + look.syy) / 2
-    # The cavity, in information form around the report's origin.
-    pxx, pxy, pyy = _inverse(look.sxx, look.sxy, look.syy)
-    mx, my = look.x - fit.ox, look.y - fit.oy
-    kx, ky = pxx * mx + pxy * my - fit.hx, pxy * mx + pyy * my - fit.hy
-    pxx, pxy, pyy = pxx - fit.lxx, pxy - fit.lxy, pyy - fit.lyy
-    if -_largest(-pxx, -pxy, -pyy) < 1e-3 / scene.field.radius**2:
+    kx, ky, pxx, pxy, pyy = cavity = cavity_of(fit, look)
+    if least_precision(cavity) < 1e-3 / scene.field.radius**2:
         return 0.0
-    cxx, cxy, cyy = _inverse(pxx, pxy, pyy)
-    cx, cy = cxx * kx + cxy * ky, cxy * kx + cyy * ky
+    cx, cy, cxx, cxy, cyy = moments(cavity)
 
     announce(scene, index, 0.0)
-    evidence, tilted = weigh(scene, index, scan, (fit.ox + cx, fit.oy + cy, cxx, cxy, cyy))
+    evidence, tilted = weigh_fully(scene, index, scan, (fit.ox + cx, fit.oy + cy, cxx, cxy, cyy))
     txx, txy, tyy = _inverse(tilted[2], tilted[3], tilted[4])
     lxx, lxy, lyy = txx - pxx, txy - pxy, tyy - pyy
     # A convex report would widen the belief, and could leave a neighbour with no cavity.

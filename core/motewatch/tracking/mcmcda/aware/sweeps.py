@@ -11,7 +11,9 @@ from motewatch.tracking.mcmcda.aware.chains import (
     reach_back,
     refit_chain,
 )
+from motewatch.tracking.mcmcda.aware.geometry import distance_to
 from motewatch.tracking.mcmcda.aware.layout import COVERED, UNCOVERED, Scene
+from motewatch.tracking.mcmcda.aware.reports import announce, weigh
 from motewatch.tracking.mcmcda.layout import NONE
 from motewatch.tracking.mcmcda.posterior import is_head
 from motewatch.tracking.mcmcda.smoother import weigh_manoeuvres
@@ -26,10 +28,11 @@ _CROWDED_ROUNDS = 2
 _CROWDED_REFIT_SCANS, _LONE_REFIT_SCANS = 3, 6
 # A node is dropped once its presence is below this share of its track's.
 _ENDED = 0.003
+_CLAIM = 0.9  # the chance that a target goes where it is predicted to
 # A point is published if its target is likely, its spread in radii is small enough, and it has
 # this share of the usual number of sensors in range.
 _SHOWN_PRESENCE = 0.5
-_SHOWN_SPREAD = 0.4
+_SHOWN_SPREAD, _SHOWN_INLAND_SPREAD = 0.4, 0.7
 _SHOWN_OVERLAP = 0.35
 # Errors last from scan to scan when sensors hold on after a target has moved, when a crowd shares
 # the bits, and through misses and turns. The factors make simulated 95% regions honest.
@@ -37,6 +40,38 @@ _HOLD_DOUBT = 0.11
 _CROWD_DOUBT = 0.6
 _MISS_DOUBT = 3.5
 _TURN_DOUBT = 65.0
+
+
+@inlined
+def _carry_on(scene: Scene, last: int) -> None:
+    look = scene.looks[last]
+    placed = look.sxx + look.syy < 2 * scene.field.radius**2
+    if placed and scene.nodes[last].scan == scene.model.newest - 1:
+        append(scene, last)
+
+
+@inlined
+def _stake_claim(scene: Scene, head: int) -> None:
+    """Carry a track into the new scan, and tell the sensors there what its prediction covers."""
+    last = head
+    while scene.nodes[last].next != NONE:
+        last = scene.nodes[last].next
+    _carry_on(scene, last)
+    index = scene.nodes[last].next
+    if index == NONE:
+        return
+    look = scene.looks[index]
+    weigh(scene, index, scene.model.newest, (look.x, look.y, look.sxx, look.sxy, look.syy))
+    for position in range(look.count):
+        contact = scene.contacts[index, position]
+        sensor = scene.sensors[contact.sensor]
+        distance = distance_to(sensor, scene.corners, look.x - sensor.x, look.y - sensor.y)
+        spread = math.sqrt((look.sxx + look.syy) / 2)
+        # A logistic curve stands in for the normal one.
+        contact.cover = 1 / (1 + math.exp(min(1.7 * (distance - sensor.range) / spread, 30.0)))
+        contact.cover *= 1 - math.exp(-0.5 * (sensor.range / spread) ** 2)
+        contact.lift = 1.0
+    announce(scene, index, _CLAIM * scene.looks[last].presence)
 
 
 @kernel
@@ -48,6 +83,10 @@ def advance_chains(scene: Scene, changed: Array) -> None:
     nodes, newest = scene.nodes, scene.model.newest
     for sensor in range(len(scene.sensors)):
         scene.free[newest % len(scene.free), sensor] = 1.0
+    # Where predictions are wide, the first track fitted could take its neighbour's detections.
+    for head in range(len(nodes) if scene.field.swift or scene.field.law_holds else 0):
+        if is_head(nodes[head]):
+            _stake_claim(scene, head)
     for head in range(len(nodes)):
         if not is_head(nodes[head]):
             continue
@@ -57,9 +96,7 @@ def advance_chains(scene: Scene, changed: Array) -> None:
             interval = _CROWDED_REFIT_SCANS if look.shared > _CROWDED_SHARE else _LONE_REFIT_SCANS
             look.due |= changed[min(age, len(changed) - 1)] or age % interval == 0
             last, index = index, nodes[index].next
-        look = scene.looks[last]
-        if nodes[last].scan == newest - 1 and look.sxx + look.syy < 2 * scene.field.radius**2:
-            append(scene, last)
+        _carry_on(scene, last)
         refit_chain(scene, head, 0)
 
 
@@ -118,10 +155,11 @@ def review_chains(scene: Scene) -> None:
         while index != NONE:
             look, coming = scene.looks[index], nodes[index].next
             if not nodes[index].frozen:
+                spread = _SHOWN_INLAND_SPREAD if look.inland else _SHOWN_SPREAD
                 scene.fits[index].visible = (
                     look.presence > _SHOWN_PRESENCE
-                    and look.sxx + look.syy < 2 * (_SHOWN_SPREAD * field.radius) ** 2
-                    and look.overlap > _SHOWN_OVERLAP * field.overlap
+                    and look.sxx + look.syy < 2 * (spread * field.radius) ** 2
+                    and (look.overlap > _SHOWN_OVERLAP * field.overlap or look.inland)
                 )
                 scene.fits[index].doubt = _doubt(scene, index)
                 if look.presence < least:

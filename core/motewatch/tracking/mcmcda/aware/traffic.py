@@ -11,6 +11,7 @@ from motewatch.tracking.mcmcda.layout import NONE
 _OWN_BIRTHS = 0.1
 _OWN_ENDINGS = 0.1
 _LEAST_BUSYNESS = 0.25
+_INLAND_P_END = 0.04  # at most: a hole among the sensors is no way out
 _MEMORY_SCANS = 20_000.0
 
 
@@ -19,7 +20,7 @@ def set_rates(scene: Scene, node: Record, look: Record) -> None:
     """Give a node the birth density and the chance of ending that hold where it is."""
     field = scene.field
     index = cell_at(scene.cell_keys, field, look.x, look.y)
-    node.birth, node.p_end = -30.0, 0.9
+    node.birth, node.p_end, look.inland = -30.0, 0.9, False
     if index != NONE:
         cell = scene.cells[index]
         # However long a site has been quiet, it must still be ready for an intruder.
@@ -29,6 +30,8 @@ def set_rates(scene: Scene, node: Record, look: Record) -> None:
         node.birth = math.log(max(rate, 0.3 * usual) / field.cell_size**2)
         p_end = (cell.endings + _OWN_ENDINGS) / (cell.visits + _OWN_ENDINGS / cell.usual_p_end)
         node.p_end = min(max(p_end, 0.3 * cell.usual_p_end), 0.9)
+        look.inland = cell.inland and (field.swift or field.law_holds)
+        node.p_end = min(node.p_end, _INLAND_P_END if look.inland else 1.0)
     if node.scan <= field.blind_until:
         node.birth = max(node.birth, field.standing_density)
     look.log_end, look.log_go_on = math.log(node.p_end), math.log(1 - node.p_end)
