@@ -69,7 +69,7 @@ def test_the_page_holds_only_what_is_around_its_view(tab, service):
     tab.wait_until(lambda: len(tab.painted_pixels("detections")), "the sensors that fire")
 
     tab.open_tab("Health")
-    tab.says("#sensor-health", "around the view")
+    tab.says("#sensor-health", "nearby")
     tab.page.get_by_label("Find sensors").fill("102-125")
     tab.page.keyboard.press("Enter")
     tab.says("#sensor-details", re.compile(r"Detections\s*[1-9]"))

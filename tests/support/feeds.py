@@ -39,6 +39,7 @@ def serving_feed(site: Site, feed: Feed, **config: object) -> Iterator[tuple[str
     app = FastAPI(exception_handlers=HANDLERS)
     app.include_router(router)
     service = SimpleNamespace(
+        site=site,
         find=lambda _: feed.run,
         site_of=lambda _: site,
         feed=lambda _: feed,

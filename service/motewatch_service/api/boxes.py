@@ -1,10 +1,11 @@
 """Find what is in a box, with work that follows the box and not the site."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from threading import Lock
 
 import numpy as np
+from numpy.typing import NDArray
 
 from motewatch.site import Sensor, Site
 from motewatch_service.history.polylines import Box
@@ -16,8 +17,8 @@ NOWHERE: Spot = None, None
 class Spots:
     """Numbered positions. A box includes its edges, and never holds a spot that lacks x or y."""
 
-    def __init__(self, spots: Iterable[Spot]) -> None:
-        xs, ys = np.array(list(spots), float).reshape(-1, 2).T
+    def __init__(self, spots: Sequence[Spot] | NDArray[np.float64]) -> None:
+        xs, ys = np.asarray(spots, float).reshape(-1, 2).T
         self._numbers = np.argsort(xs)  # None has become NaN, which goes last
         self._xs, self._ys = xs[self._numbers], ys[self._numbers]
 
@@ -45,19 +46,28 @@ class SensorIndex:
         self._sensors = sensors
 
     @cached_property
-    def by_id(self) -> dict[str, Sensor]:
-        return {sensor.id: sensor for sensor in self._sensors}
+    def _numbers(self) -> dict[str, int]:
+        return {sensor.id: number for number, sensor in enumerate(self._sensors)}
+
+    @cached_property
+    def _places(self) -> NDArray[np.float64]:
+        """The last row is for sensors that the site lacks."""
+        return np.array([*map(spot_of, self._sensors), NOWHERE], float)
 
     @cached_property
     def _spots(self) -> Spots:
-        return Spots(map(spot_of, self._sensors))
+        return Spots(self._places)
+
+    def find(self, id: str) -> Sensor | None:
+        return self._sensors[self._numbers[id]] if id in self._numbers else None
 
     def within(self, box: Box) -> list[Sensor]:
         """Return them in the site's order."""
         return [self._sensors[number] for number in self._spots.within(box)]
 
-    def spots_of(self, ids: Iterable[str]) -> Spots:
-        return Spots(spot_of(one) if one else NOWHERE for one in map(self.by_id.get, ids))
+    def spots_of(self, ids: Sequence[str]) -> Spots:
+        numbers = self._numbers
+        return Spots(self._places[[numbers.get(id, -1) for id in ids]])
 
 
 _indexes: dict[int, SensorIndex] = {}  # each holds its sensors, so their id is never used again

@@ -98,13 +98,11 @@ class Feed:
                 kept = self._kept[-1] if self._kept else nothing
         if place is not None:
             return self._update_text(kept, place + 1, box), place + 1
+        fields = kept.input_fields(box)
+        fields |= {"tracks": tracks.shown(box), "degraded": progress.degraded}
+        cursor = f"{self._prefix(box)}{progress.scans}"
         snapshot = FeedSnapshot(
-            run=self.run,
-            cursor=f"{self._prefix(box)}{progress.scans}",
-            time=progress.time,
-            status=status(),
-            tracks=tracks.shown(box),
-            **kept.input_fields(box) | {"degraded": progress.degraded},
+            run=self.run, cursor=cursor, time=progress.time, status=status(), **fields
         )
         return snapshot.model_dump_json(), progress.scans
 

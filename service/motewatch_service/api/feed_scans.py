@@ -107,15 +107,15 @@ class KeptScan:
 
     @cached_property
     def _track_spots(self) -> tuple[Spots, Spots]:
-        before = Spots(track.spot if track else NOWHERE for track in self.before)
-        return before, Spots(track.spot for track in self.tracks)
+        before = Spots([track.spot if track else NOWHERE for track in self.before])
+        return before, Spots([track.spot for track in self.tracks])
 
     @cached_property
     def _input_spots(self) -> dict[str, Spots]:
         return {
             "fired": sensor_index(self.site).spots_of(self.scan.fired),
             "reports": Spots(self.scan.reports),
-            "truth": Spots((point.x, point.y) for point in self.scan.truth),
+            "truth": Spots([(point.x, point.y) for point in self.scan.truth]),
         }
 
 
@@ -132,7 +132,7 @@ class OpenTracks:
 
     @cached_property
     def _spots(self) -> Spots:
-        return Spots(track.spot for track in self.tracks)
+        return Spots([track.spot for track in self.tracks])
 
 
 def _shown(site: Site, track: HeldTrack, whole: bool = False) -> object:

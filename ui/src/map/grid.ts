@@ -6,7 +6,7 @@ import type { Palette } from "./palette";
 const LEAST_GAP_PIXELS = 70;
 
 /** The smallest of 1, 2 or 5 times a power of ten that leaves room for a figure. */
-export function gridStep(pixelsPerMetre: number): number {
+function gridStep(pixelsPerMetre: number): number {
   const least = LEAST_GAP_PIXELS / pixelsPerMetre;
   const power = 10 ** Math.floor(Math.log10(least));
   return power * ([1, 2, 5].find((factor) => factor * power >= least) ?? 10);

@@ -71,7 +71,7 @@ function inView(surface: Surface, marks: Iterable<Mark>): Mark[] {
   return shown;
 }
 
-export function traceRegion(surface: Surface, mark: Mark): void {
+function traceRegion(surface: Surface, mark: Mark): void {
   const { context } = surface;
   context.beginPath();
   if (mark.polygon) {

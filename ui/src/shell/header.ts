@@ -31,7 +31,7 @@ export class Header {
     return this.sites.value?.find(({ name }) => name === this.app.run?.site.name)?.run ?? "live";
   }
 
-  draw(condition: Condition, extras: unknown) {
+  draw(condition: Condition) {
     const { run, scene } = this.app;
     // A tab in the background shows only its title, so trouble goes there too.
     const trouble = ["alarm", "history"].includes(condition.level) && condition.label;
@@ -46,7 +46,6 @@ export class Header {
         <p id="site-facts">${this.facts()}</p>
       </div>
       <div class="switchers">${this.siteSwitcher()}${this.runSwitcher()}</div>
-      ${extras}
       <p id="scan-time" title="Time of the scan on the map">
         ${time === null ? "" : `${moment(time, new Date())} ${calendar.foreignZone(time)}`.trim()}
       </p>

@@ -15,16 +15,7 @@ const TOAST_MS = 8000;
  * `track`: under a selected track's details. `health`: under the sources.
  */
 type Slot =
-  | "crowd"
-  | "header"
-  | "settings"
-  | "banner"
-  | "overlay"
-  | "dock"
-  | "layers"
-  | "key"
-  | "track"
-  | "health";
+  "settings" | "banner" | "overlay" | "dock" | "layers" | "crowd" | "key" | "track" | "health";
 
 interface Dialog {
   title: string;
@@ -91,7 +82,7 @@ export class Shell {
     const { condition, map, playback } = this.app;
     document.body.classList.toggle("blind", condition.blind);
     document.body.classList.toggle("history", playback !== null);
-    const page = html`${this.header.draw(condition, this.slot("header"))}
+    const page = html`${this.header.draw(condition)}
       <main>
         ${this.header.notice(condition)}${this.slot("banner")}
         <div class="stage">

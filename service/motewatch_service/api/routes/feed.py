@@ -1,7 +1,7 @@
 """The websocket that carries a run's feed."""
 
 import asyncio
-import math
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -18,7 +18,7 @@ from motewatch_service.api.sites import SiteService
 from motewatch_service.history.polylines import Box
 
 MAX_CLIENTS = 1000
-_STATUS_SECONDS, _FRESH_STATUS_SECONDS = 1.0, 0.05
+_STATUS_SECONDS = 1.0
 _DELETED_CODE = 4404  # codes from 4000 are an application's own
 
 router = APIRouter()
@@ -65,37 +65,54 @@ class _Audience:
     def __init__(self, service: SiteService, feed: Feed) -> None:
         self.status = partial(service.status, feed)
         self.clients: set[asyncio.Event] = set()
-        self.wake = partial(asyncio.get_running_loop().call_soon_threadsafe, self._tell_all)
-        self._status_text, self._status_time = "", -math.inf
+        self.beat = 0  # rises whenever a status is due
+        self._status_text = ""
+        # Halfway between the ends of two scans, where it delays neither.
+        self._phase = (service.site.period + min(service.site.period, _STATUS_SECONDS)) / 2
+        self._loop, self._held = asyncio.get_running_loop(), ExitStack()
+        wake = partial(self._loop.call_soon_threadsafe, self._tell_all)
+        self._held.enter_context(feed.waking(wake))
+        self._await_beat()
 
-    def status_text(self, now: float) -> str:
-        if now - self._status_time > _FRESH_STATUS_SECONDS:
-            self._status_text = FeedStatus(status=self.status()).model_dump_json()
-            self._status_time = now
+    def close(self) -> None:
+        self._timer.cancel()
+        self._held.close()
+
+    def status_text(self) -> str:
+        self._status_text = self._status_text or FeedStatus(status=self.status()).model_dump_json()
         return self._status_text
+
+    def _await_beat(self) -> None:
+        # From a little ahead, in case the timer has fired early.
+        ahead = _STATUS_SECONDS / 10
+        seconds = ahead + (self._phase - time.time() - ahead) % _STATUS_SECONDS
+        self._timer = self._loop.call_later(seconds, self._on_beat)
+
+    def _on_beat(self) -> None:
+        self.beat, self._status_text = self.beat + 1, ""
+        self._tell_all()
+        self._await_beat()
 
     def _tell_all(self) -> None:
         for news in self.clients:
             news.set()
 
 
-_audiences: dict[Feed, tuple[_Audience, ExitStack]] = {}
+_audiences: dict[Feed, _Audience] = {}
 
 
 @contextmanager
 def _joining(service: SiteService, feed: Feed, news: asyncio.Event) -> Iterator[_Audience]:
     if feed not in _audiences:
-        audience, leaving = _audiences[feed] = _Audience(service, feed), ExitStack()
-        leaving.enter_context(feed.waking(audience.wake))
-    audience, leaving = _audiences[feed]
+        _audiences[feed] = _Audience(service, feed)
+    audience = _audiences[feed]
     audience.clients.add(news)
     try:
         yield audience
     finally:
         audience.clients.remove(news)
         if not audience.clients:
-            del _audiences[feed]
-            leaving.close()
+            _audiences.pop(feed).close()
 
 
 async def _send(socket: WebSocket, text: str) -> None:
@@ -109,22 +126,17 @@ async def _send(socket: WebSocket, text: str) -> None:
 async def _send_all(
     socket: WebSocket, service: SiteService, feed: Feed, place: int | None, box: Box | None
 ) -> None:
-    loop, news = asyncio.get_running_loop(), asyncio.Event()
-    status_due = loop.time() + (_STATUS_SECONDS if place is None else 0)
+    news = asyncio.Event()
     with _joining(service, feed, news) as audience:
+        told = audience.beat if place is None else None  # a snapshot has the status in it
         while not feed.deleted:
             news.clear()
             if found := feed.after(place, audience.status, box):
                 text, place = found
                 await _send(socket, text)
-                await asyncio.sleep(0)
-            if loop.time() >= status_due:
-                await _send(socket, audience.status_text(loop.time()))
-                status_due = loop.time() + _STATUS_SECONDS
-            if not found:
-                timer = loop.call_at(status_due, news.set)
-                try:
-                    await news.wait()
-                finally:
-                    timer.cancel()
+            if told != audience.beat:
+                told = audience.beat
+                await _send(socket, audience.status_text())
+            # One that is catching up lets the others go between its messages.
+            await (news.wait() if place == feed.progress.scans else asyncio.sleep(0))
     await socket.close(_DELETED_CODE, "the run was deleted")

@@ -38,7 +38,7 @@ def get_sensor(service: SiteInPath, id: str, query: Annotated[RunQuery, Query()]
     """One sensor's health, and where it is."""
     run = run_of(service, query.run)
     site = service.site_of(run)
-    sensor = sensor_index(site).by_id.get(id)
+    sensor = sensor_index(site).find(id)
     site, limit = _with_only(site, [sensor] if sensor else []), 1 if sensor else MAX_UNKNOWN_SENSORS
     with service.database.reading() as connection:
         found = [one for one in sensor_records(connection, run.key, site, 0, limit) if one.id == id]

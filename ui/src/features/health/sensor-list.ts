@@ -46,7 +46,7 @@ export class SensorList {
       if (!found) return loading("the sensors");
       return guard([found, this.search], () => this.drawRows(found, huge));
     };
-    const where = huge ? " around the view" : "";
+    const where = huge ? " nearby" : "";
     return html`<section id="sensor-health">
       <h2>Sensors <span>${survey?.sensors.length ? summary(survey) + where : ""}</span></h2>
       <div class="toolbar">

@@ -19,7 +19,7 @@ export function install({ map, shell }: App): void {
         );
         context.closePath();
       }
-      [context.strokeStyle, context.lineWidth] = [palette.read("edge"), 1.5];
+      [context.strokeStyle, context.lineWidth] = [palette.muted, 2.5];
       context.stroke();
     },
   });

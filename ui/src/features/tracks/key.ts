@@ -7,6 +7,7 @@ import "./key.css";
 const ALL = "field graph corridor";
 const ON = svg`<circle class="glow" cx="14" cy="9" r="8" /><circle class="fired" cx="14" cy="9" r="3" />`;
 const MARKS = [
+  ["distant", "Target", svg`<path class="solid" d="M12 7h4v4h-4z" />`],
   ["graph", "Target", svg`<circle class="solid" cx="14" cy="9" r="6" />`],
   ["field corridor", "Target", svg`<path class="solid" d="M21 9 8 15l3-6-3-6z" />`],
   [ALL, "Tentative", svg`<circle class="tentative" cx="14" cy="9" r="4" />`],
@@ -20,8 +21,9 @@ const MARKS = [
   [ALL, "Last seen", svg`<path class="solid stop" d="M11 6h6v6h-6z" />`],
 ] as const;
 
-export function drawKey({ scene, shell, view }: App) {
-  const marks = MARKS.filter(([kinds]) => kinds.includes(scene?.chart.kind ?? "field"));
+export function drawKey({ run, scene, shell, view }: App) {
+  const kind = run?.part.distant ? "distant" : (scene?.chart.kind ?? "field");
+  const marks = MARKS.filter(([kinds]) => kinds.includes(kind));
   return html`<details class="key" ?open=${view.get("track") === null}>
     <summary>Key</summary>
     <ul>
