@@ -61,9 +61,9 @@ def measure_rate(quick: bool) -> None:
 
 
 def _lag_if_held(site: Site, scans: Sequence[np.ndarray], rate: int, seconds: int) -> float | None:
-    with _scratch() as folder, closing(Forwarder(scans, rate)) as forwarder:
+    with scratch() as folder, closing(Forwarder(scans, rate)) as forwarder:
         options = "--source", forwarder.source
-        with running(_write_site(site, folder), folder / "data", *options) as service:
+        with running(write_site(site, folder), folder / "data", *options) as service:
             begin, lags = forwarder.start(seconds), []
             time.sleep(begin + 1 - time.time())
             while time.time() < begin + seconds:
@@ -75,7 +75,7 @@ def _lag_if_held(site: Site, scans: Sequence[np.ndarray], rate: int, seconds: in
                     return None
                 time.sleep(0.13)  # which falls on every part of a scan in turn
             total = rate * seconds
-            _wait_until(lambda: service.status()["sources"][0]["detections"] >= total)
+            wait_until(lambda: service.status()["sources"][0]["detections"] >= total)
         with closing(sqlite3.connect(folder / "data" / "history.sqlite")) as history:
             (stored,) = history.execute("SELECT count(*) FROM detections").fetchone()
             (tracks,) = history.execute("SELECT count(*) FROM tracks").fetchone()
@@ -88,7 +88,7 @@ def _lag_if_held(site: Site, scans: Sequence[np.ndarray], rate: int, seconds: in
 def measure_restart(quick: bool) -> None:
     kills, site_file = 1 if quick else 7, example_folder("field") / "site.toml"
     with (
-        _scratch() as folder,
+        scratch() as folder,
         running(site_file, folder / "data", "--source", "simulation") as service,
     ):
         seconds = [_seconds_to_track_again(service) for _ in range(kills)]
@@ -107,7 +107,7 @@ def _seconds_to_track_again(service: Running) -> float:
     os.kill(service.processes()["mw-worker"].id, signal.SIGKILL)
     killed = time.time()
     # Only the new worker can have tracked a scan that ends after the kill.
-    _wait_until(lambda: service.status()["time"] + 0.5 > killed)
+    wait_until(lambda: service.status()["time"] + 0.5 > killed)
     seconds = time.time() - killed
     if not fetch(service.address, "/api/v1/sites/field/snapshot")["items"]:
         raise RuntimeError("the new worker tracks nobody")
@@ -116,9 +116,9 @@ def _seconds_to_track_again(service: Running) -> float:
 
 def measure_week(quick: bool) -> None:
     day = 7200 if quick else 86_400
-    with _scratch() as folder:
+    with scratch() as folder:
         site = grid_site("week", 6, 6, 25.0, radius=38.0, p_detect=0.7, p_false=0.01)
-        site_file = _write_site(site.model_copy(update={"period": _WEEK_PERIOD}), folder)
+        site_file = write_site(site.model_copy(update={"period": _WEEK_PERIOD}), folder)
         trace = _write_trace(load_site(site_file), 7.1 * day, folder)
         sizes: dict[int, dict[str, list[float]]] = {n: defaultdict(list) for n in (1, 7)}
         with running(site_file, folder / "data", "--replay", trace, "--speed", 0) as service:
@@ -143,12 +143,12 @@ def measure_week(quick: bool) -> None:
 
 
 @contextmanager
-def _scratch() -> Iterator[Path]:
+def scratch() -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="motewatch-bench-") as folder:
         yield Path(folder)
 
 
-def _write_site(site: Site, folder: Path) -> Path:
+def write_site(site: Site, folder: Path) -> Path:
     rows = (f"{s.id},{s.x},{s.y},{s.radius},{s.p_detect},{s.p_false}\n" for s in site.sensors)
     (folder / "sensors.csv").write_text("id,x,y,radius,p_detect,p_false\n" + "".join(rows))
     text = f'name = "{site.name}"\nperiod = {site.period}\n[sensors]\nfile = "sensors.csv"\n'
@@ -165,7 +165,7 @@ def _write_trace(site: Site, seconds: float, folder: Path) -> Path:
     return folder / "trace.csv"
 
 
-def _wait_until(condition: Callable[[], bool]) -> None:
+def wait_until(condition: Callable[[], bool]) -> None:
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while not condition():
         if time.monotonic() > deadline:

@@ -42,6 +42,8 @@ class CutRig(Rig):
         stack = ExitStack()
         for region in regions:
             stack.enter_context(self.worker(region))
+        # Or else a slow start would be a hole.
+        wait_for(lambda: all(self.holders()[n - 1] for n in regions if n), "the regions' workers")
         return stack
 
     def key(self, region: int, name: str) -> str:
@@ -62,6 +64,11 @@ class CutRig(Rig):
 def rig_for(redis_server, tmp_path):
     with closing(Database(history_in(tmp_path))) as database:
         yield partial(CutRig, redis_server.client, database, site=SITE)
+
+
+@pytest.fixture(autouse=True)
+def no_time_to_take_over(monkeypatch):
+    monkeypatch.setattr("motewatch_service.streams.regions.TAKEOVER_SECONDS", 0)
 
 
 @cache
@@ -149,23 +156,24 @@ def test_keys_that_are_lost_or_go_back_are_made_again(rig_for, redis_server, tmp
 
 
 def through_a_hole(rig: CutRig, outbox: Outbox, upset) -> dict:
-    """Region 2 is away for scans 20 to 49. `upset` comes before there can be a new checkpoint."""
+    """Region 4 is away for scans 20 to 49. `upset` comes before there can be a new checkpoint."""
 
     def track(first: int, end: int) -> None:
         for batch in BATCHES[first:end]:
             outbox.put(batch)
         rig.wait_for_scan(BATCHES[end - 1])
 
-    with rig.archiver(), rig.workers(0, 1, 3, 4):
-        with rig.worker(2):
+    with rig.archiver(), rig.workers(0, 1, 2, 3):
+        with rig.worker(4):
             track(0, 20)
-        rig.end_lease(2)
+        rig.end_lease(4)
         track(20, 50)
         (outage,) = rig.outages()
-        assert (outage.source, outage.cause, outage.end) == ("region 2", HOLE_CAUSE, None)
+        assert (outage.source, outage.cause, outage.end) == ("region 4", HOLE_CAUSE, None)
+        assert rig.redis.get(rig.key(0, "trouble")) == b"regions without a worker: 4"
         assert len(outage.sensors) == len(SITE.sensors) / 4
-        with rig.worker(2):
-            wait_for(lambda: rig.holders()[1], "the region's new worker")
+        with rig.worker(4):
+            wait_for(lambda: rig.holders()[3], "the region's new worker")
             track(50, 52)
             upset()
             track(52, 81)
@@ -193,7 +201,7 @@ def test_the_others_go_on_without_a_region_and_redoing_that_gives_the_same(redis
         """Count the points in the region's corner, which have come late."""
         points = (point for path in paths.values() for point in path)
         times = BATCHES[20].clock, BATCHES[49].clock
-        return sum(p.x > 30 and p.y < 25 and times[0] < p.time < times[1] for p in points)
+        return sum(p.x > 30 and p.y > 30 and times[0] < p.time < times[1] for p in points)
 
     assert in_the_hole(results[0]) == pytest.approx(in_the_hole(unbroken(81)), abs=3)
     assert in_the_hole(results[0]) > 5
@@ -219,10 +227,9 @@ def test_a_hole_that_lasts_too_long_ends_the_generation(rig_for, monkeypatch):
     monkeypatch.setattr(cut_loop, "MAX_HOLE_SCANS", 20)
     rig = rig_for(LIVE)
     with rig.archiver(), rig.workers(0, 1, 3, 4):
-        wait_for(lambda: rig.redis.exists(rig.key(2, "state")), "the region's keys")
         rig.end_lease(2)
         rig.send(BATCHES[: CHECKPOINT_SCANS + 1])
-        wait_for(lambda: rig.feed.progress.generation == 2, "a fresh start")
+        wait_for(lambda: rig.ledger.progress().generation == 2, "a fresh start")
         assert rig.redis.xlen(rig.key(2, "detections")) <= 1
 
 

@@ -35,7 +35,7 @@ def soak(plan: Callable[[Faults], None], options: argparse.Namespace, sabotage: 
     """Return the problems, one a line."""
     folder, began = Path(tempfile.mkdtemp(prefix="motewatch-soak-")), time.monotonic()
     with Rig(folder, sabotage, not options.no_mount) as rig:
-        rig.start()
+        rig.start(options.regions)
         load, faults = (
             Load(list(rig.gateways.values()), rig.url, options.seed),
             Faults(rig, options.seed),
@@ -79,6 +79,7 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--short", action="store_true", help="a few faults, and then the sabotages")
     parser.add_argument("--no-mount", action="store_true", help="fill disks without a tmpfs")
+    parser.add_argument("--regions", action="store_true", help="cut the site into four")
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that nothing is left running
 

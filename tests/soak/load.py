@@ -20,12 +20,14 @@ _SIDE, _SPACING, _RADIUS, _TICK_SECONDS = 8, 5, 7.0, 0.125
 _PLACES = {1 + n: (n % _SIDE * _SPACING, n // _SIDE * _SPACING) for n in range(_SIDE**2)}
 
 
-def write_site(path: Path) -> None:
+def write_site(path: Path, cut: bool) -> None:
     sensors = ", ".join(f"{{ id = {id}, x = {x}, y = {y} }}" for id, (x, y) in _PLACES.items())
     path.write_text(
         f'name = "soak"\nperiod = 0.5\n[sensors]\nradius = {_RADIUS}\nlist = [{sensors}]\n'
         "[gateway]\nsilence_timeout = 3\n"
         '[[zones]]\nname = "West"\npolygon = [[0, 0], [17, 0], [17, 35], [0, 35]]\n'
+        # A hole would change the tracks, and both workers can be away for a few seconds.
+        + ("[regions]\ngrid = [2, 2]\nwait = 60\n" if cut else "")
     )
 
 

@@ -85,8 +85,8 @@ class Rig(ExitStack):
         self.site = folder / "site.toml"
         self.seen: set[str] = set()  # problems that /healthz has named
 
-    def start(self) -> None:
-        write_site(self.site)
+    def start(self, cut: bool) -> None:
+        write_site(self.site, cut)
         self.disks = {
             name: self.enter_context(closing(Disk(self.folder / f"{name}.disk", self._may_mount)))
             for name in ("redis", "serve", "gateway")

@@ -72,6 +72,8 @@ class EmbeddedRedis:
             # The spools and history make up for a lost second. With `always`, a full disk is fatal.
             "appendfsync": "everysec",
             "save": "",
+            # Most of a large site's data are checkpoints, which are compressed already.
+            "rdbcompression": "no",
             "loglevel": "warning",
         }
         options = [word for key, value in settings.items() for word in (f"--{key}", value)]

@@ -7,15 +7,19 @@ from motewatch_service.streams.ledger import LeaseLostError, Ledger
 # ARGV: me, the start of the channels' names. Reply: how many members come before me, and in all.
 _JOIN = """
 if not field('archive') then return {0, 1} end
-local crew, now, rank, count = KEYS[11], redis.call('TIME')[1] * 1000, 0, 0
+local crew, time, rank, count = KEYS[11], redis.call('TIME'), 0, 0
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
 redis.call('HDEL', crew, me)
 redis.call('HSET', crew, me, now)
 redis.call('PEXPIRE', crew, lease)
+-- The run's own worker comes last, as it has the dealing and joining to do too.
+local last = field('worker')
+local function precedes(name) return name ~= me and name ~= last and (name < me or me == last) end
 local members = redis.call('HGETALL', crew)
 for i = 1, #members, 2 do
   local name, is_recent = members[i], math.abs(now - members[i + 1]) < lease
   if is_recent and redis.call('PUBSUB', 'NUMSUB', ARGV[2] .. name)[2] > 0 then
-    rank, count = rank + (name < me and 1 or 0), count + 1
+    rank, count = rank + (precedes(name) and 1 or 0), count + 1
   elseif name == me then
     return false
   else

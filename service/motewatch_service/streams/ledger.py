@@ -199,7 +199,7 @@ class Survey(NamedTuple):
     has_worker: bool = False
     lag: int = 0
     scan_seconds: float = 0.0
-    trouble: str = ""  # what a gateway could not say through its spool
+    trouble: str = ""  # what a gateway or the worker could not say through a stream
 
 
 class LeaseLostError(Exception):
@@ -279,6 +279,10 @@ class Ledger:
         if None in found:
             return None
         return Checkpoint(tracker, memory, position.decode(), int(generation), name.decode())
+
+    def limit_detections(self, size: int) -> None:
+        """Let the detections stream take so many bytes before spools have to wait."""
+        self._run_as_worker("redis.call('HSET', sent, 'limit', ARGV[3])" + _ROOM, size)
 
     def holes(self) -> list[results.Hole]:
         found: Any = self._redis.hget(self._keys.key("state"), "holes")

@@ -7,6 +7,7 @@ Order `n` has the id `n-0`, as have its part and its note. A request to save fol
 Each setting-up has a random name, its epoch. It stands where a run has the name of its archive.
 """
 
+import time
 from collections.abc import Sequence
 from itertools import chain
 from typing import Any, NamedTuple
@@ -16,6 +17,8 @@ from redis import Redis
 from motewatch_gateway.connection import Entry, position_order, read_streams
 from motewatch_gateway.stream import RunKeys
 from motewatch_service.streams.ledger import LeaseLostError, Ledger, Word
+
+TAKEOVER_SECONDS = 2.0  # that other workers get to claim a region whose lease has run out
 
 _NOTES = """
 local notes = KEYS[11]
@@ -128,6 +131,11 @@ class RegionStreams:
     def __init__(self, redis: Redis, keys: RunKeys, epoch: str) -> None:
         self._redis, self._keys, self._ledger = redis, keys, Ledger(redis, keys, epoch)
         self._turn, self.standing = 0, Standing()
+        self._lapsed: float | None = None
+
+    @property
+    def is_deserted(self) -> bool:
+        return self._lapsed is not None and time.monotonic() - self._lapsed >= TAKEOVER_SECONDS
 
     def exists(self) -> bool:
         return self._ledger.is_known()
@@ -149,10 +157,12 @@ class RegionStreams:
         self._turn += 1
 
     def cover(self, last: int) -> int:
-        """Give the neighbours empty notes up to `last`, unless the region's lease is running.
+        """Give the neighbours empty notes up to `last`, if nobody has come for the region.
 
         Return the number of the first, or 0.
         """
+        if not self.is_deserted:
+            return 0
         first = int(self._in_turn(_COVER, last))
         self._turn += bool(first)
         return first
@@ -188,6 +198,7 @@ class RegionStreams:
     def _stand(self, reply: Any) -> Standing:
         lease, worker, failure = reply
         self.standing = Standing(bool(lease), bool(worker), failure.decode())
+        self._lapsed = None if lease else self._lapsed or time.monotonic()
         return self.standing
 
 

@@ -7,7 +7,7 @@ run's checkpoint and detections, so every attempt at the run begins by setting t
 import logging
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from threading import Event
 from typing import Any, NamedTuple
@@ -20,12 +20,12 @@ from motewatch_gateway.stream import LIVE, MAX_STREAM_BYTES
 from motewatch_service.streams.ledger import LEASE_SECONDS, Checkpoint
 from motewatch_service.streams.results import Hole, Result
 from motewatch_service.worker.cuts import CutSite, Dealing, RunState
-from motewatch_service.worker.loop import RunWorker
+from motewatch_service.worker.loop import CHECKPOINT_BYTES, CHECKPOINT_SCANS, RunWorker
 from motewatch_service.worker.regions import JoinedScan, RegionFailedError, Regions
 
 log = logging.getLogger(__name__)
 
-MAX_HOLE_SCANS, MAX_HOLE_BYTES = 1000, MAX_STREAM_BYTES // 2
+MAX_HOLE_SCANS = 1000
 _MAX_WAITING_ENTRIES = 5000
 _ENTRIES_PER_READ = 8
 
@@ -43,15 +43,17 @@ class _GivenUpError(Exception):
 
 
 class CutWorker(RunWorker):
-    def __init__(self, redis: Redis, site: CutSite, run: str, seed: int, stop: Event) -> None:
-        super().__init__(redis, site.site, run, lambda: Dealing(site), stop)
+    def __init__(
+        self, redis: Redis, site: CutSite, run: str, seed: int, stop: Event, me: str
+    ) -> None:
+        super().__init__(redis, site.site, run, lambda: Dealing(site), stop, me)
         self._cut_site, self._seed = site, seed
         self._wait_scans = site.site.regions.wait if site.site.regions else 0
         self._unread: deque[Entry] = deque()
         self._waiting: deque[_Dealt] = deque()
         self._deadline: float | None = None  # for stopping
         self._told_holes: Sequence[Hole] | None = None
-        self._region_seconds = 0.0
+        self._region_seconds, self._stream_limit = 0.0, MAX_STREAM_BYTES
 
     def work(self, problem: str | None = None) -> None:
         super().work(problem)
@@ -60,7 +62,7 @@ class CutWorker(RunWorker):
             if self._is_deleted():
                 self._new_regions(0).remove()
 
-    def _follow(self, tracker: Tracker) -> None:
+    def _follow(self, tracker: Tracker, on_start: Callable[[], None]) -> None:
         with self._ledger.renewing(), suppress(_GivenUpError):
             progress = self._ledger.begin_work()
             self._unread.clear()
@@ -69,6 +71,7 @@ class CutWorker(RunWorker):
             self._position = position or progress.tracked
             if position is None:
                 self._begin(self._pipeline.nothing(self._position))
+            on_start()
             while True:
                 try:
                     return self._deal_and_join()
@@ -91,6 +94,15 @@ class CutWorker(RunWorker):
         super()._restore(checkpoint._replace(tracker=state.dealer))
         self._regions = self._new_regions(checkpoint.generation)
         self._regions.set_up(state, self._ledger.holes())
+        self._plan_checkpoints(checkpoint)
+
+    def _plan_checkpoints(self, last: Checkpoint) -> None:
+        """A large one takes as long as ten scans, and is as large as the detections of 200."""
+        size = len(last.tracker)
+        self._checkpoint_scans = CHECKPOINT_SCANS * (4 if size > CHECKPOINT_BYTES * 4 else 1)
+        self._checkpoint_bytes = max(CHECKPOINT_BYTES, size // 2)
+        self._stream_limit = max(MAX_STREAM_BYTES, 2 * size)
+        self._ledger.limit_detections(self._stream_limit)
 
     def _begin(self, result: Result) -> None:
         self._regions.set_up()
@@ -119,7 +131,8 @@ class CutWorker(RunWorker):
                 if self._waiting:
                     self._join()
         self._join_all()
-        if not self._finished and position_order(self._position) >= self._published:
+        is_saved = self._finished or self._position == self._ledger.progress().checkpointed
+        if not is_saved and position_order(self._position) >= self._published:
             self._wait_for(self._pipeline.nothing(self._position), saving=True)
             self._join_all()
 
@@ -202,7 +215,7 @@ class CutWorker(RunWorker):
     def _limit_hole(self) -> None:
         """Nothing is trimmed without a checkpoint, and there is none without every region."""
         scans = self._regions.joined - self._regions.saved
-        if scans > MAX_HOLE_SCANS or self._unsaved_bytes > MAX_HOLE_BYTES:
+        if scans > MAX_HOLE_SCANS or self._unsaved_bytes > self._stream_limit / 2:
             raise RegionFailedError("a region has been without a worker for too long")
 
     def _completed(self, saved: Checkpoint) -> Checkpoint | None:
@@ -227,4 +240,5 @@ class CutWorker(RunWorker):
         self._told_holes = regions.holes
         if saved:
             regions.saved, self._unsaved_bytes = regions.joined, 0
+            self._plan_checkpoints(saved)
         self._report(result)

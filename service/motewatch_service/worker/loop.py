@@ -40,12 +40,19 @@ class RunWorker:
     """Tracks one run, for as long as it holds the run's lease."""
 
     def __init__(
-        self, redis: Redis, site: Site, run: str, new_tracker: Callable[[], Tracker], stop: Event
+        self,
+        redis: Redis,
+        site: Site,
+        run: str,
+        new_tracker: Callable[[], Tracker],
+        stop: Event,
+        me: str = "",
     ) -> None:
         self._redis, self._site, self._run, self._stop = redis, site, run, stop
         self._new_tracker, self._replays = new_tracker, Replays(redis, site.name)
-        self._ledger = Ledger(redis, RunKeys(site.name, run), secrets.token_hex(8))
+        self._ledger = Ledger(redis, RunKeys(site.name, run), me or secrets.token_hex(8))
         self._unsaved = 0.0  # work since the checkpoint, as a share of what calls for a new one
+        self._checkpoint_scans, self._checkpoint_bytes = CHECKPOINT_SCANS, CHECKPOINT_BYTES
         self._scan_seconds = 0.0
 
     def work(self, problem: str | None = None) -> None:
@@ -61,12 +68,11 @@ class RunWorker:
             with patience.attempt(), self._ledger.present():
                 tracker = None if problem else self._new_tracker()
                 if self._claim():
-                    patience.recovered()
                     try:
                         if tracker is None:
                             self._give_up(problem)
                         else:
-                            self._follow(tracker)
+                            self._follow(tracker, patience.recovered)
                     except LeaseLostError:
                         if not self._is_deleted():
                             raise
@@ -94,12 +100,13 @@ class RunWorker:
                 log.info("run %s: %s", self._run, _REASONS[claim])
         return True
 
-    def _follow(self, tracker: Tracker) -> None:
+    def _follow(self, tracker: Tracker, on_start: Callable[[], None]) -> None:
         progress = self._ledger.begin_work()
         published = position_order(progress.tracked)
         if (position := self._resume(tracker, progress)) is None:
             position = progress.tracked
             self._save(self._pipeline.nothing(position))
+        on_start()
         idle_reads = 0
         while not self._stop.is_set():
             if self._waited_for_room():
@@ -153,7 +160,7 @@ class RunWorker:
 
     def _step(self, entry: Entry) -> Result:
         size = sum(map(len, entry.fields.values()))
-        self._unsaved += 1 / CHECKPOINT_ENTRIES + size / CHECKPOINT_BYTES
+        self._unsaved += 1 / CHECKPOINT_ENTRIES + size / self._checkpoint_bytes
         if (batch := read_batch(entry)) is None:
             return self._pipeline.nothing(entry.id)  # the archiver sets it aside, and says so
         try:
@@ -176,7 +183,7 @@ class RunWorker:
         result = self._pipeline.step(batch, entry.id, origin_of(entry))
         if result.scans:
             self._scan_seconds = (time.perf_counter() - began) / len(result.scans)
-            self._unsaved += len(result.scans) / CHECKPOINT_SCANS
+            self._unsaved += len(result.scans) / self._checkpoint_scans
         if not was_off and (offset := self._pipeline.offsets.get(batch.source)):
             log.warning(
                 "run %s: the clock of %s is off by %+.0f s", self._run, batch.source, -offset

@@ -67,11 +67,15 @@ class RegionWorker:
 
     def _follow(self, settings: Settings) -> None:
         lease, (site, cut, _) = self._lease, self._site
+        position, (state, note) = lease.checkpoint()
+        while not lease.order_after(position):  # a run that gets no input needs no trackers
+            lease.renew()
+            if self.stop.is_set():
+                return
         prefix = id_prefix(settings.generation)
         tracker = create_region_tracker(
             site, cut, self._keys.region - 1, seed=settings.seed, prefix=prefix
         )
-        position, (state, note) = lease.checkpoint()
         if state:
             tracker.restore(state)
         saved_at, state = position, b""

@@ -11,7 +11,8 @@ from redis import Redis
 from motewatch.tracking import Update
 from motewatch.tracking.hierarchy import Deal, Joined, Joiner, Part
 from motewatch.tracking.updates import Learned
-from motewatch_gateway.stream import RunKeys
+from motewatch_gateway.stream import LIVE, RunKeys
+from motewatch_service.streams.ledger import LEASE_SECONDS
 from motewatch_service.streams.regions import Answer, RegionStreams, Saved, Settings
 from motewatch_service.streams.results import Hole, Outage
 from motewatch_service.worker.cuts import CutSite, RunState
@@ -81,6 +82,13 @@ class Regions:
         for region, streams in self._streams.items():
             if failure := streams.look().failure:
                 raise RegionFailedError(f"region {region}: {failure}")
+        self._tell_health()
+
+    def _tell_health(self) -> None:
+        away = [str(n) for n, streams in self._streams.items() if streams.is_deserted]
+        if away and self._keys.run == LIVE:
+            trouble = f"regions without a worker: {', '.join(away)}"
+            self._redis.set(self._keys.key("trouble"), trouble, ex=LEASE_SECONDS)
 
     def deal(self, deals: Sequence[Deal]) -> None:
         numbered = list(enumerate(deals, self.dealt + 1))
@@ -91,6 +99,7 @@ class Regions:
             ]
             streams.deal(orders, self._taken[region], self.saved)
         self.dealt += len(deals)
+        self._tell_health()
 
     def ask_to_save(self) -> None:
         self._requests += 1
@@ -99,7 +108,7 @@ class Regions:
             streams.deal([request], self._taken[region], self.saved)
 
     def cover(self, region: int) -> None:
-        """Go on without a region, as far as has been dealt, unless its lease is running."""
+        """Go on without a region, as far as has been dealt, unless it has a worker or may soon."""
         if not (first := self._streams[region].cover(self.dealt)):
             return
         if hole := self._hole_at(region, first - 1):
@@ -115,8 +124,7 @@ class Regions:
     def extend_holes(self) -> None:
         """A region that is known to be away is not waited for again."""
         for region in {hole.region for hole in self.holes if hole.last >= self.joined}:
-            if not self._streams[region].standing.has_lease:
-                self.cover(region)
+            self.cover(region)
 
     def late_for_scan(self) -> int | None:
         """Wait briefly for the parts of the next scan. Return a region that has yet to answer."""

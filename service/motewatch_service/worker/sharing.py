@@ -25,10 +25,11 @@ def work_in_regions(
     redis: Redis, site: CutSite, seed: int, stop: Event, run: str, only: int | None
 ) -> None:
     """Work on a run of a cut site: `only` on that region or, with 0, on no region."""
-    share = _Share(redis, site, run, only)
+    me = secrets.token_hex(8)
+    share = _Share(redis, site, run, only, me)
     if only:
         return share.work(stop)
-    worker = CutWorker(redis, site, run, seed, stop)
+    worker = CutWorker(redis, site, run, seed, stop, me)
     if only == 0:
         return worker.work()
     # The regions stop last, so that the run's last checkpoint can have them in it.
@@ -49,9 +50,9 @@ class _Share:
     With `only`, it is that region whenever it is free, whatever the other workers hold.
     """
 
-    def __init__(self, redis: Redis, site: CutSite, run: str, only: int | None) -> None:
+    def __init__(self, redis: Redis, site: CutSite, run: str, only: int | None, me: str) -> None:
         self._redis, self._site, self._only = redis, site, only
-        self._keys, self._me = RunKeys(site.site.name, run), secrets.token_hex(8)
+        self._keys, self._me = RunKeys(site.site.name, run), me
         self._ledger = Ledger(redis, self._keys, self._me)
         self._replays = Replays(redis, site.site.name)
         self._held: dict[int, tuple[RegionWorker, Future[None]]] = {}
