@@ -39,7 +39,9 @@ local number = tonumber(redis.call('HGET', sent, spool) or 0)
 local newest = redis.call('XREVRANGE', heard, '+', '-', 'COUNT', 1)[1]
 local total = newest and tonumber(string.match(newest[1], '%d+')) or 0
 local function reply(word)
-  local room = {MAX_STREAM_BYTES} - (redis.call('MEMORY', 'USAGE', stream, 'SAMPLES', 0) or 0)
+  -- A large site's worker sets a limit of its own, since its checkpoints are further apart.
+  local limit = tonumber(redis.call('HGET', sent, 'limit') or {MAX_STREAM_BYTES})
+  local room = limit - (redis.call('MEMORY', 'USAGE', stream, 'SAMPLES', 0) or 0)
   return {{word, number, tonumber(redis.call('HGET', released, spool) or 0), total, room}}
 end
 if #ARGV == 3 or number ~= expected then return reply('nothing') end
