@@ -150,13 +150,15 @@ def _client(folder: Path, points: int, url: str | None) -> Iterator[_Client]:
         _fill(database, seconds)
     if url:
         move_history(file, url)
-    with closing(Database(url or file)) as database:
-        with served_history(database, _SITE, folder) as plain:
-            # Forget the site's tracker, or the history would refuse another.
-            with database.writing() as connection:
-                connection.execute(tables.runs.update().values(details=None))
-            with served_history(database, as_polylines, folder) as joined:
-                yield _Client({"": plain, "joined": joined}, seconds)
+    with (
+        closing(Database(url or file)) as database,
+        served_history(database, _SITE, folder) as plain,
+    ):
+        # Forget the site's tracker, or the history would refuse another.
+        with database.writing() as connection:
+            connection.execute(tables.runs.update().values(details=None))
+        with served_history(database, as_polylines, folder) as joined:
+            yield _Client({"": plain, "joined": joined}, seconds)
 
 
 def _milliseconds(clients: list[_Client], route: str, repeats: int) -> np.ndarray:

@@ -71,7 +71,7 @@ class Duties:
         self._patience = patience = Patience("reach history", stop, (OperationalError,))
         while not stop.is_set():
             with patience.attempt(), self._database.engine.presence() as presence:
-                seat = presence and Seat(presence, self._site.name)
+                seat = None if presence is None else Seat(presence, self._site.name)
                 patience.recovered()
                 if seat is None or seat.try_to_lead() or self._follow(seat, stop):
                     self._lead(seat, stop)

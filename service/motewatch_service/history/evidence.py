@@ -8,8 +8,8 @@ from typing import Any
 from sqlalchemy import Connection, Row, select
 
 from motewatch.site import Site
+from motewatch.site.footprints import outer_radius
 from motewatch.tracking import TrackPoint
-from motewatch.tracking.regions import outer_radius
 from motewatch_service.history import tables
 from motewatch_service.history.listing import REAL_STATES, StoredTrack
 from motewatch_service.history.paths import paths_of

@@ -9,6 +9,11 @@ from sqlalchemy import Connection, Table
 _ROWS_PER_STATEMENT = 50
 
 
+def mark_of(connection: Connection) -> str:
+    """Return what stands for a parameter in a statement for the driver."""
+    return "?" if connection.dialect.paramstyle == "qmark" else "%s"
+
+
 def insert_many(
     connection: Connection,
     table: Table,
@@ -32,7 +37,7 @@ def insert_many(
         copy_in(connection, table, columns, on_conflict)
         return
     quoted = ", ".join(f'"{name}"' for name in columns)
-    marks = ["?" if sqlite else "%s"] * len(columns)
+    marks = [mark_of(connection)] * len(columns)
     cells = tuple(chain.from_iterable(zip(*columns.values(), strict=True)))
     # Many rows to a statement, since each statement costs more than a row does.
     whole = len(rows) // _ROWS_PER_STATEMENT * _ROWS_PER_STATEMENT * len(columns)

@@ -10,12 +10,14 @@ from pydantic import TypeAdapter
 from sqlalchemy import (
     BindParameter,
     ColumnElement,
-    CompoundSelect,
     Connection,
     Double,
+    GenerativeSelect,
     Integer,
+    asc,
     bindparam,
     case,
+    desc,
     exists,
     literal_column,
     or_,
@@ -196,7 +198,7 @@ def _meeting(
 
 def _search(
     run: int, wanted: TrackFilter, after: float | None, dialect: str
-) -> tuple[CompoundSelect[Any], dict[str, Any]]:
+) -> tuple[GenerativeSelect, dict[str, Any]]:
     start, end = bounded(wanted.start, wanted.end)
     least, most = bounded(wanted.min_duration, wanted.max_duration)
     values: dict[str, Any] = {"run": run, "start": start, "end": end, "least": least, "most": most}
@@ -232,7 +234,7 @@ def _statement(
     checks: tuple[_Check, ...],
     straight: bool,
     dialect: str,
-) -> CompoundSelect[Any]:
+) -> GenerativeSelect:
     """Each part reads one shelf in order, and the database merges them as rows are taken."""
     query = select(*_COLUMNS).where(tracks.c.run == bindparam("run"))
     if timed:
@@ -240,28 +242,31 @@ def _statement(
     if lasting:
         duration = tracks.c.end - tracks.c.start
         query = query.where(duration.between(_number("least"), _number("most")))
+    verdicts = {}
     for number, check in enumerate(checks):
         box = [_number(f"side_{number}_{side}") for side in range(4)]
         if check.by_box and straight:
             query = query.where(or_(tracks.c.x0.is_(None), overlaps(tracks, box)))
-        verdict = _verdict(number, check, box, straight)
-        query = query.add_columns(verdict.label(f"verdict_{number}"))
+        verdicts[f"verdict_{number}"] = _verdict(number, check, box, straight)
     stamp = tracks.c[stage_of(states)]
-    shelves = [
-        (s, shelf) for s in states for shelf in ([0] if s in OPEN_STATES else CLOSED_SHELVES)
-    ]
-    if dialect == "postgresql" and len(shelves) > 1:  # or it would sort all before giving a row
-        query = query.order_by(stamp.desc() if newest_first else stamp)
-    merged = union_all(
-        *(
-            query.where(tracks.c.state == state, tracks.c.shelf == shelf).where(
-                stamp > _number(f"low_{shelf}"), stamp < _number(f"high_{shelf}")
-            )
-            for state, shelf in shelves
+    parts = [
+        query.where(tracks.c.state == state, tracks.c.shelf == shelf).where(
+            stamp > _number(f"low_{shelf}"), stamp < _number(f"high_{shelf}")
         )
-    )
-    order = merged.selected_columns[stamp.name]
-    merged = merged.order_by(order.desc() if newest_first else order)
+        for state in states
+        for shelf in ([0] if state in OPEN_STATES else CLOSED_SHELVES)
+    ]
+    direction = desc if newest_first else asc
+    merged: GenerativeSelect
+    if dialect == "sqlite":
+        columns = [verdict.label(name) for name, verdict in verdicts.items()]
+        merged = union_all(*(part.add_columns(*columns) for part in parts))
+    else:
+        # PostgreSQL merges only parts that are ordered, and is slow to plan a verdict for each.
+        listed = union_all(*(part.order_by(direction(stamp)) for part in parts)).subquery()
+        own = tracks.c.key == listed.c.key
+        merged = select(listed, *(select(v).where(own).label(n) for n, v in verdicts.items()))
+    merged = merged.order_by(direction(merged.selected_columns[stamp.name]))
     return merged.execution_options(stream_results=True)
 
 

@@ -5,7 +5,7 @@ from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from pydantic_core import to_json
-from sqlalchemy import Connection, Table, bindparam, case
+from sqlalchemy import Connection, Table
 
 from motewatch.site import Site
 from motewatch.traces import Detection, OutageMark, Row
@@ -14,7 +14,7 @@ from motewatch_gateway.stream import Batch, Link, Truth
 from motewatch_service.history import tables
 from motewatch_service.history.blocks import add_blocks, fills_block, note_stride
 from motewatch_service.history.events import EventRecord, add_events
-from motewatch_service.history.inserting import insert_many
+from motewatch_service.history.inserting import insert_many, mark_of
 from motewatch_service.history.levels import LevelNotes
 from motewatch_service.history.listing import REAL_STATES, Listing
 from motewatch_service.history.rollups import RollUps
@@ -30,9 +30,10 @@ MAX_SHOWN_TRUTH, MAX_SHOWN_EVENTS = 5000, 1000  # in a scan
 
 _INSERT_TRACK = tables.tracks.insert().returning(tables.tracks.c.key)
 # Once a track has final points, only retention moves its start.
-_START = case((tables.tracks.c.final_count == 0, bindparam("first")), else_=tables.tracks.c.start)
 _UPDATE_TRACK = (
-    tables.tracks.update().where(tables.tracks.c.key == bindparam("which")).values(start=_START)
+    "UPDATE tracks SET start = CASE WHEN final_count = 0 THEN ? ELSE start END, confidence = ?, "
+    'merged_into = ?, "end" = ?, final_count = ?, final_end = ?, final_x = ?, final_y = ?, '
+    "stride = ?, tail = ? WHERE key = ?"
 )
 
 
@@ -215,7 +216,8 @@ class RunWriter:
         columns = ("track", "number", *TrackPoint._fields)
         insert_many(connection, tables.points, columns, self._new_points)
         if self._changed:
-            connection.execute(_UPDATE_TRACK, list(map(_cells_of, self._changed.values())))
+            statement = _UPDATE_TRACK.replace("?", mark_of(connection))
+            connection.exec_driver_sql(statement, list(map(_cells_of, self._changed.values())))
         self._listing.store(connection)
         add_blocks(connection, self._filled)
         self._new_points, self._changed, self._filled = [], {}, set()
@@ -231,18 +233,19 @@ def _added_up(total: Link, more: Link) -> Link:
     )
 
 
-def _cells_of(track: StoredTrack) -> dict[str, Any]:
+def _cells_of(track: StoredTrack) -> tuple[Any, ...]:
     """None of these columns is indexed, which keeps a scan cheap."""
-    return {
-        "which": track.key,
-        "confidence": track.confidence,
-        "merged_into": track.merged_into,
-        "first": track.start,
-        "end": track.end,
-        "final_count": track.final_count,
-        "final_end": track.final_end,
-        "final_x": track.final_x,
-        "final_y": track.final_y,
-        "stride": track.stride,
-        "tail": to_json(track.tail).decode() if track.tail else None,
-    }
+    return (
+        track.start,
+        track.confidence,
+        track.merged_into,
+        track.end,
+        track.final_count,
+        track.final_end,
+        track.final_x,
+        track.final_y,
+        track.stride,
+        # A slice is a plain tuple, which is written three times as fast as a named one.
+        to_json([point[:] for point in track.tail]).decode() if track.tail else None,
+        track.key,
+    )
