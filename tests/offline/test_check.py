@@ -130,3 +130,31 @@ def test_check_loads_no_numba_and_prints_any_name(tmp_path, monkeypatch):
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith(r"\u5317\u9580: 16 sensors")
     assert "Glyph" not in done.stderr
+
+
+def test_regions_are_listed_and_drawn(check):
+    write_site(GRID)
+    check("--plot whole.png")
+    write_site(
+        GRID, "radius = 6\n[regions]\nsupernodes = [[5, 15], [25, 15], [900, 0]]\nmargin = 5.5"
+    )
+    figures = json.loads(check("--json --plot cut.png").out)
+    west = {"number": 1, "x": 5, "y": 15, "sensors": 8, "seen": 12, "neighbours": [2]}
+    assert (figures["regions"]["margin"], figures["regions"]["list"][0]) == (5.5, west)
+    assert [warning["kind"] for warning in figures["warnings"]] == ["empty_region", "narrow_margin"]
+    assert "around (25, 15): 8 sensors, and 4 in its margin; next to 1" in check().out
+    # The border is a dark column of pixels, as only the frame's two sides are without it.
+    dark = [
+        ((imread(n)[..., :3].max(2) < 0.2).mean(0) > 0.6).sum() for n in ("whole.png", "cut.png")
+    ]
+    assert dark[1] > dark[0]
+
+
+def test_track_counts_the_hand_offs_of_a_cut_site(folder, run):
+    assert json.loads(run("track site.toml trace.csv -o a.csv --stats").out)["handoffs"] == 0
+    with Path("site.toml").open("a") as file:
+        file.write("[regions]\ngrid = [2, 2]\n")
+    stats = run("track site.toml trace.csv -o a.csv --evidence e.csv --stats").out
+    assert json.loads(stats)["handoffs"] > 0
+    assert len(Path("e.csv").read_text().splitlines()) > 100
+    run("learn site.toml trace.csv -o learned.csv")

@@ -18,6 +18,8 @@ from motewatch.tracking.updates import TrackUpdate, Update
 
 # Ids of closed tracks are kept while a region that may still write them is behind.
 MAX_CLOSED_IDS = 100_000
+# How long a track is kept open for a neighbour that is behind, and may have taken it.
+_PATIENCE_SCANS = 300
 
 _SEAMS = TypeAdapter(dict[str, Seam])
 
@@ -48,6 +50,7 @@ class Joiner:
 
     def __init__(self, site: Site, cut: Cut, *, prefix: str = "") -> None:
         self._fingerprint, self._prefix, self._period = cut.fingerprint, prefix, site.period
+        self._neighbours = cut.neighbours
         self._window = site.mcmcda.window or DEFAULT_WINDOW_SCANS
         self._reached: list[int | None] = [None] * cut.count
         self._seams: dict[str, Seam] = {}  # by the id that the regions use
@@ -65,9 +68,12 @@ class Joiner:
         changed: dict[str, Seam] = {}  # by published id
         for scan, group in groupby(fresh, lambda part: part.scan):
             self._apply(scan, list(group), folded, changed)
-        if any(part.border.last for part in fresh) and len(set(self._reached)) == 1:
-            for name in list(self._seams):
-                self._abandon(name, fresh[-1].scan, changed)
+        finished = any(part.border.last for part in fresh) and len(set(self._reached)) == 1
+        for name, seam in list(self._seams.items()):
+            if finished or self._is_over(seam):
+                seam.close()
+                changed[seam.id] = seam
+                self._retire(name, self._reached[seam.holder] or 0)
         self._forget()
         self._dropped += sum(part.border.dropped for part in fresh)
         outline = head._replace(
@@ -104,11 +110,18 @@ class Joiner:
                     self._retire(claim.change.id, scan)
         for part in parts:
             for name, evidence in part.border.evidence:
-                if seam := self._seams.get(name) or changed.get(name):
+                if seam := self._seams.get(name):
                     seam.evidence += evidence
-        # Its holder has let go of it for a region whose claim came before the track was known.
-        for name in [n for n, seam in self._seams.items() if seam.idle_scans > self._window]:
-            self._abandon(name, scan, changed)
+
+    def _is_over(self, seam: Seam) -> bool:
+        """Whether nobody writes a track any more, nor may be found to have taken it."""
+        if not (seam.ending or seam.idle_scans > 1):
+            return False
+        reached = self._reached[seam.holder] or 0
+        let_go = reached - seam.idle_scans + (not seam.ending)
+        others = (self._reached[region] for region in self._neighbours(seam.holder))
+        behind = any(scan is None or scan < let_go for scan in others)
+        return seam.idle_scans > (_PATIENCE_SCANS if behind else -1 if seam.ending else self._window)
 
     def _seam_for(
         self, claim: Claim, region: int, folded: Folded, changed: dict[str, Seam]
@@ -135,11 +148,6 @@ class Joiner:
         self._renamed += 1
         seam = self._seams[name] = Seam(f"{self._prefix}j-{self._renamed}", *rank)
         return seam
-
-    def _abandon(self, name: str, scan: int, changed: dict[str, Seam]) -> None:
-        seam = changed[self._seams[name].id] = self._seams[name]
-        seam.close()
-        self._retire(name, scan)
 
     def _retire(self, name: str, scan: int) -> None:
         seam = self._seams.pop(name)

@@ -24,6 +24,7 @@ _BIRTH = 0.1  # overlaps the neighbour's, or both might leave a target on the bo
 _SPLICE = 0.35  # from here on, the new holder's points replace the old one's
 _WRITING = 0.6  # farther out, too few of the sensors around a target are in view
 _SPLICE_SCANS = 12
+_RIVAL_SCANS = 3
 
 
 class Ownership:
@@ -114,25 +115,38 @@ class Ownership:
                 # If the track that it followed goes on, their common past is written already.
                 role.since = self._before(role.heard + 1) if role.id in held else NEVER
         for index, track in enumerate(near):
-            if other := pairs.get(index):
+            role = track.role
+            if (other := pairs.get(index)) is None:
+                role.rivalled = 0
+            else:
                 holder = ranks[other.id][1]
-                if track.role.holder == self._region:
-                    if track.role.seniority < (other.born, other.id):
-                        continue
-                    if track.role.id in heard[holder].followed:  # there they are two targets
+                if role.holder == self._region:
+                    if not self._must_yield(track, other, heard[holder]):
                         continue
                     claims.append(self._give_up(track, other))
-                track.role = Role(other.id, holder, other.epoch, other.born, NEVER, other.end, True)
+                track.role = Role(other.id, holder, other.epoch, other.born, heard=other.end)
+                track.role.border = True
             if track.role.holder not in (None, self._region) and self._is_due(scan, track, other):
                 self._take(track)
         return claims
 
-    def _give_up(self, track: Local, senior: Held) -> Claim:
-        role, parted = track.role, parting_scan(track.end, track.path, senior)
-        change = TrackUpdate(role.id, "merged", 0.0, merged_into=senior.id)
-        return Claim(
-            change, role.epoch, NEVER if parted is None else self._before(parted + 1), role.past
-        )
+    def _must_yield(self, track: Local, other: Held, note: Note) -> bool:
+        """Of two ids for one target the younger goes, unless its holder does not hear of it."""
+        role = track.role
+        if role.id in note.followed:  # there they are two targets
+            role.rivalled = 0
+            return False
+        role.rivalled += 1
+        unheard = role.rivalled > _RIVAL_SCANS and track.outside > _BIRTH * self._margin
+        return unheard or role.seniority > (other.born, other.id)
+
+    def _give_up(self, track: Local, other: Held) -> Claim:
+        role, parted = track.role, parting_scan(track.end, track.path, other)
+        if parted is None and role.seniority < (other.born, other.id):
+            parted = other.end - len(other.path)
+        since = NEVER if parted is None else self._before(parted + 1)
+        change = TrackUpdate(role.id, "merged", 0.0, merged_into=other.id)
+        return Claim(change, role.epoch, since, role.past)
 
     def _is_due(self, scan: int, track: Local, other: Held | None) -> bool:
         """Whether to take a track that is followed. `other` is None if its holder is not heard."""
@@ -161,7 +175,7 @@ class Ownership:
             return
         name = f"{self._prefix}{self._next_id}"
         self._next_id += 1
-        track.role = Role(name, self._region, 0, scan, since, 0, border, Past())
+        track.role = Role(name, self._region, 0, scan, since, border=border, past=Past())
 
     def _run(self, track: Local, share: float) -> int:
         """Return how many points at a track's end are within this share of the margin."""

@@ -24,6 +24,7 @@ class Role:
     born: int = 0  # the scan in which the id was given
     since: float = NEVER  # earlier points are not this region's to write
     heard: int = 0  # the holder's last point, as a scan
+    rivalled: int = 0  # scans in a row in which a neighbour wrote it under a younger id
     border: bool = False  # its changes go through the joiner
     past: Past | None = None  # until its first claim
 

@@ -22,7 +22,8 @@ class Seam:
     state: TrackState = "tentative"
     confidence: float = 0.0
     vouched: bool = False
-    idle_scans: int = 0
+    idle_scans: int = 0  # its holder's parts since it was last written
+    ending: bool = False  # its holder has ended it
     points: list[TrackPoint] = field(default_factory=list)
     due: int = 0
     heir: str | None = None
@@ -53,8 +54,7 @@ class Seam:
         self.confidence = change.confidence
         if change.state != "tentative":
             self.state = "confirmed"
-        if change.state == "ended":
-            self.close()
+        self.ending = change.state == "ended"
 
     def _make_final(self, count: int) -> None:
         self.final_count += count - self.due
