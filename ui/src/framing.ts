@@ -45,13 +45,18 @@ export class Framing {
   private next: Part | null = null;
   /** The latest box that held too many sensors. */
   private refused: Extent | null = null;
+  /** Of the sensors, where they have been found closest. A site may be mostly empty. */
+  private spacing = 0;
   private idleFromMs = 0;
 
   constructor(
     private readonly app: App,
     private readonly limitFeed: (bbox: string | null) => void,
   ) {
-    app.opened.listen(() => ([this.next, this.refused, this.idleFromMs] = [null, null, 0]));
+    app.opened.listen((run) => {
+      [this.next, this.refused, this.idleFromMs] = [null, null, 0];
+      if (run?.site.bounds) this.spacing = spacingIn(run.site.bounds, run.site);
+    });
     app.ticked.listen(() => this.follow());
   }
 
@@ -72,7 +77,7 @@ export class Framing {
     const { run, view, map } = this.app;
     if (!run?.part.distant) map.camera.reveal(spot);
     else {
-      const camera = [spot.x, spot.y, CLOSE_SENSORS * spacingOf(run.site)];
+      const camera = [spot.x, spot.y, CLOSE_SENSORS * this.spacing];
       view.set({ camera: camera.map((metres) => +metres.toFixed(2)).join() }, "replace");
     }
   }
@@ -88,7 +93,7 @@ export class Framing {
     const [{ run }, { view }] = [this.app, this];
     if (!run || !view || this.next || performance.now() < this.idleFromMs) return;
     const { distant, extent } = run.part;
-    const box = nextBox(view, spacingOf(run.site), distant ? this.refused : extent, distant);
+    const box = nextBox(view, this.spacing, distant ? this.refused : extent, distant);
     if (box) void this.load(run, box);
   }
 
@@ -100,6 +105,7 @@ export class Framing {
     if (run !== this.app.run) return;
     this.idleFromMs = found ? 0 : performance.now() + RETRY_MS;
     if (!found) return;
+    this.spacing = Math.min(this.spacing, spacingIn(extent, found));
     const distant = isHuge(found);
     if (distant) this.refused = extent;
     if (distant && run.part.distant) return;
@@ -108,7 +114,6 @@ export class Framing {
   }
 }
 
-function spacingOf({ bounds, sensor_count }: SiteDescription): number {
-  const [width = 0, height = 0] = bounds ? getSize(bounds) : [];
-  return Math.sqrt((width * height) / sensor_count);
+function spacingIn(extent: Extent, { sensor_count }: SiteDescription): number {
+  return Math.sqrt(getArea(extent) / sensor_count);
 }
