@@ -48,11 +48,12 @@ def ray_nodes() -> Iterator[RayNodes]:
         # where it is, even with the dashboard and the usage statistics off.
         Path(folder, "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
         env = {"HOME": folder, "RAY_TMPDIR": folder, "RAY_AUTH_MODE": "token"}
+        env["XDG_CACHE_HOME"] = os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache"))
         quiet = {
             "RAY_USAGE_STATS_ENABLED": "0",
             "RAY_USAGE_STATS_REPORT_URL": "",  # or the head reports that they are off
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # listen on loopback, and look for no address
-            "PYTHONPATH": str(Path(__file__).parents[1]),
+            "PYTHONPATH": os.pathsep.join(sys.path),
         }
         inherited = {
             k: v for k, v in os.environ.items() if not k.startswith(("RAY_", "MOTEWATCH_"))
@@ -84,9 +85,10 @@ def _serve() -> None:
         "include_log_monitor": False,
     }
     cluster = Cluster()
-    # With Ray's defaults a lost node is noticed after about 15 s, and with these after 3.
-    checks = {"health_check_period_ms": 1000, "health_check_failure_threshold": 3}
-    nodes = [cluster.add_node(no_monitor=True, _system_config=checks, **node)]
+    # A lost node is noticed sooner than by Ray's defaults.
+    settings = {"health_check_period_ms": 1000, "health_check_failure_threshold": 3}
+    settings["worker_niceness"] = 0  # at Ray's 15, actors starve on a busy machine
+    nodes = [cluster.add_node(no_monitor=True, _system_config=settings, **node)]
     nodes.append(cluster.add_node(**node))
     raylets = [node.all_processes["raylet"][0].process.pid for node in nodes]
     print(json.dumps([cluster.address, raylets]), flush=True)

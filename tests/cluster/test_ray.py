@@ -108,5 +108,6 @@ def test_regions_go_on_from_their_checkpoints_when_a_node_is_killed(
             assert served_paths(service, run=run) == offline_paths(site)
         assert worker.stop() == 0
         wait_until_gone(actors_of(worker))
+        assert re.search("worker: Ray: .* marked dead", worker.output)
         assert "Traceback" not in worker.output
         assert "did not stop" not in worker.output

@@ -4,8 +4,10 @@ import logging
 import os
 import re
 import socket
+from contextlib import redirect_stdout
 from functools import partial
 from importlib import import_module
+from io import StringIO
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -28,7 +30,9 @@ _RAY_SETTINGS = {
     # Or it would replace a loopback address by the one that leads to a public DNS server.
     # Only this process is affected, and it takes its own address from the node that it joins.
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-    "RAY_NUM_REDIS_GET_RETRIES": "2",  # of its own server, despite the name
+    # Or it would try for a quarter of an hour at a port that is not Ray's, such as that of Redis.
+    "RAY_NUM_REDIS_GET_RETRIES": "1",
+    "RAY_py_gcs_connect_timeout_s": "5",
 }
 
 
@@ -48,12 +52,13 @@ def run_on_ray(
     on_stop_signals(lambda: None)  # Ray has put in a handler that reports SIGTERM as a crash
     if stop.is_set():
         return
-    try:
-        _Actors(ray, region_count(site)).track(ray.put(packed), redis_url, seed, stop)
-    except ray.exceptions.RayError as error:
-        raise ServiceError(f"an actor has failed: {_without_colours(error)}") from None
-    finally:
-        ray.shutdown()
+    with redirect_stdout(_RaysRemarks()):
+        try:
+            _Actors(ray, region_count(site)).track(ray.put(packed), redis_url, seed, stop)
+        except ray.exceptions.RayError as error:
+            raise ServiceError(f"an actor has failed: {_without_colours(error)}") from None
+        finally:
+            ray.shutdown()
 
 
 def _host_and_port(address: str) -> tuple[str, int]:
@@ -89,14 +94,24 @@ def _join(ray: Any, address: str) -> None:
     try:
         ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
     except (ConnectionError, RuntimeError, ray.exceptions.RayError) as error:
+        cause = _without_colours(error.__cause__ or error).strip().rpartition("\n")[2]
         raise ServiceError(
             f"cannot join Ray at {address}, which must be the head of a cluster that this machine "
-            f"is a node of: {_without_colours(error.__cause__ or error)}"
+            f"is a node of: {cause}"
         ) from None
 
 
-def _without_colours(error: BaseException) -> str:
-    return re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+def _without_colours(text: object) -> str:
+    return re.sub(r"\x1b\[[0-9;]*m", "", str(text))
+
+
+class _RaysRemarks(StringIO):
+    """Ray prints that a node or an actor has died, and then each call that it tries again."""
+
+    def write(self, text: str) -> int:
+        if (line := _without_colours(text).strip()) and "will be retried" not in line:
+            log.warning("Ray: %s", line)
+        return len(text)
 
 
 class _Actors:
