@@ -5,13 +5,13 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from tests.core.following import FIELD, Follower, assert_restoring_changes_nothing, errors, sensed
+from tests.core.region_rig import Rig, cut_up, down, plain, random_holes
 
 from motewatch import InputError, create_tracker
 from motewatch.simulate import Scenario, grid_site, simulate
 from motewatch.tracking import updates_of
 from motewatch.tracking.hierarchy import Joiner, Note, Order, Part
-from tests.core.following import FIELD, Follower, assert_restoring_changes_nothing, errors, sensed
-from tests.core.region_rig import Rig, cut_up, down, plain, random_holes
 
 CUT = cut_up(FIELD)
 HALVES = cut_up(grid_site("strip", 20, 5, 5.0, radius=7.62, p_detect=0.7), grid=(2, 1))

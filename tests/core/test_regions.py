@@ -6,14 +6,14 @@ from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
+from tests.core.following import FIELD, Follower, crossing, errors, follow, sensed
+from tests.core.region_rig import cut_up
 
 from motewatch import Detection, InputError, OutageMark, Sensor, Site, create_tracker, load_site
 from motewatch.simulate import grid_site
 from motewatch.site.model import Reports
 from motewatch.tracking import updates_of
 from motewatch.tracking.hierarchy import Dealer, create_region_tracker, cut_of
-from tests.core.following import FIELD, Follower, crossing, errors, follow, sensed
-from tests.core.region_rig import cut_up
 
 CUT = cut_up(FIELD)  # its borders are x = 27.5 and y = 27.5
 

@@ -121,7 +121,9 @@ class Joiner:
         let_go = reached - seam.idle_scans + (not seam.ending)
         others = (self._reached[region] for region in self._neighbours(seam.holder))
         behind = any(scan is None or scan < let_go for scan in others)
-        return seam.idle_scans > (_PATIENCE_SCANS if behind else -1 if seam.ending else self._window)
+        return seam.idle_scans > (
+            _PATIENCE_SCANS if behind else -1 if seam.ending else self._window
+        )
 
     def _seam_for(
         self, claim: Claim, region: int, folded: Folded, changed: dict[str, Seam]

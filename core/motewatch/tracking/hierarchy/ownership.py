@@ -19,10 +19,9 @@ from motewatch.tracking.state import State
 from motewatch.tracking.updates import TrackUpdate
 
 # Distances past a border, as shares of the margin.
-_TAKING = -0.1  # a track is taken here, so one that walks along a border stays with its holder
-_BIRTH = 0.1  # overlaps the neighbour's, or both might leave a target on the border to the other
+_SLACK = 0.1  # a region starts and keeps tracks this far out, so a walk along a border stays put
 _SPLICE = 0.35  # from here on, the new holder's points replace the old one's
-_WRITING = 0.6  # farther out, too few of the sensors around a target are in view
+_WRITING = 0.45  # farther out, too few of the sensors around a target are in view
 _SPLICE_SCANS = 12
 _RIVAL_SCANS = 3
 
@@ -32,6 +31,7 @@ class Ownership:
 
     def __init__(self, cut: Cut, region: int, period: float, prefix: str) -> None:
         self._region, self._cell, self._margin = region, cut.cell(region), cut.margin
+        self._cell_of = cut.cell
         self._period, self._prefix = period, f"{prefix}r{region + 1}-"
         self._roles: dict[str, Role] = {}  # by the local tracker's id
         self._next_id = 1
@@ -46,7 +46,7 @@ class Ownership:
         near = [t for t in placed if t.outside > -self._margin or t.role.holder != self._region]
         claims = self._agree(scan, tracks, near, notes)
         for track in near:
-            if track.role.holder is None and track.outside <= _BIRTH * self._margin:
+            if track.role.holder is None and track.outside <= _SLACK * self._margin:
                 self._start(scan, track)
             track.role.border |= track.outside > -self._margin
         inner = self._write(tracks, claims)
@@ -101,7 +101,7 @@ class Ownership:
             role = track.role
             if role.holder == self._region and role.id in held:
                 if ranks[role.id] > (role.epoch, self._region):
-                    role.epoch, role.holder = ranks[role.id]
+                    (role.epoch, role.holder), role.heard = ranks[role.id], held[role.id].end
                 else:
                     del held[role.id]
         paths, ids = [(t.end, t.path) for t in near], [t.role.id for t in near]
@@ -126,7 +126,7 @@ class Ownership:
                     claims.append(self._give_up(track, other))
                 track.role = Role(other.id, holder, other.epoch, other.born, heard=other.end)
                 track.role.border = True
-            if track.role.holder not in (None, self._region) and self._is_due(scan, track, other):
+            if self._is_due(scan, track, other):
                 self._take(track)
         return claims
 
@@ -137,7 +137,7 @@ class Ownership:
             role.rivalled = 0
             return False
         role.rivalled += 1
-        unheard = role.rivalled > _RIVAL_SCANS and track.outside > _BIRTH * self._margin
+        unheard = role.rivalled > _RIVAL_SCANS and track.outside > _SLACK * self._margin
         return unheard or role.seniority > (other.born, other.id)
 
     def _give_up(self, track: Local, other: Held) -> Claim:
@@ -150,16 +150,19 @@ class Ownership:
 
     def _is_due(self, scan: int, track: Local, other: Held | None) -> bool:
         """Whether to take a track that is followed. `other` is None if its holder is not heard."""
-        if not track.open or track.end <= track.role.heard:
+        role, slack = track.role, _SLACK * self._margin
+        if role.holder is None or role.holder == self._region or track.outside > slack:
             return False
-        if other is None:
-            return track.confirmed and track.outside < _TAKING * self._margin
-        if other.confirmed and not track.confirmed:
+        if not track.open or track.end <= role.heard:
             return False
-        if other.end < scan - 1 or track.confirmed != other.confirmed:  # it does better here
-            return track.outside < _BIRTH * self._margin
-        theirs = float(self._cell.outside(np.array(other.path[-1:]))[0])
-        return track.outside < _TAKING * self._margin and theirs < _BIRTH * self._margin
+        if not track.confirmed and (other is None or other.confirmed):
+            return False
+        if other and (other.end < scan - 1 or track.confirmed != other.confirmed):
+            return True  # it does better here
+        # Measured from the holder's ground: along another border it is well inside nobody's.
+        places = np.array([track.path[-1], other.path[-1] if other else track.path[-1]])
+        seen_here, seen_there = self._cell_of(role.holder).outside(places).tolist()
+        return bool(seen_here > slack and seen_there > -slack)
 
     def _take(self, track: Local) -> None:
         role = track.role
@@ -233,8 +236,8 @@ class Ownership:
             if role.holder != self._region:
                 followed.append(role.id)
             elif role.border:
-                path = track.path[-PATH_SCANS:].round(3) + (0, 0, 1e-3)
-                rows = [(x, y, sigma) for x, y, sigma in path.tolist()]
+                path = track.path[-PATH_SCANS:].round(3).tolist()
+                rows = [(x, y, max(sigma, 1e-3)) for x, y, sigma in path]
                 held.append(Held(role.id, role.epoch, role.born, track.confirmed, track.end, rows))
         return Note(self._region, scan, held, followed)
 

@@ -67,7 +67,7 @@ class RegionTracker:
         return [seen for seen in track.change.evidence if scan_of(seen[0], self._period) in scans]
 
     def _own_share(self, dropped: int, events: Array) -> int:
-        """The tracker does not say which detections it dropped, and the margin's count elsewhere."""
+        """The tracker does not say which it dropped, and those of the margin count elsewhere."""
         if not (dropped and len(detected := events[events["kind"] == ON])):
             return dropped
         if self._own_ids:

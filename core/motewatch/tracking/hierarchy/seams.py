@@ -77,7 +77,7 @@ class Seam:
         self.state = "ended" if self.state == "confirmed" and self.final_count > 1 else "withdrawn"
 
     def publish(self, heir: str | None) -> TrackUpdate:
-        """Return all that has changed since the last call. `heir` is the published id of its heir."""
+        """Return all that has changed since the last call. `heir` is a published id."""
         if self.state in ("merged", "withdrawn"):
             return TrackUpdate(
                 self.id, "merged" if heir else "withdrawn", self.confidence, merged_into=heir
