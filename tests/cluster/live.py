@@ -15,10 +15,9 @@ from motewatch import load_site
 
 
 class Live:
-    def __init__(self, stack: ExitStack, folder: Path, url: str, more: str) -> None:
+    def __init__(self, stack: ExitStack, folder: Path, url: str, cut: bool) -> None:
         self.site, self._history = folder / "site.toml", folder / "serve" / "history.sqlite"
-        write_site(self.site)
-        self.site.write_text(self.site.read_text() + more)
+        write_site(self.site, cut)
         given, ports = (self.site, "--redis", url), []
         self.commands = [stack.enter_context(Command("worker", *given)) for _ in "ab"]
         for name in "ab":
@@ -66,7 +65,6 @@ class Live:
 
 
 @contextmanager
-def live_service(folder: Path, url: str, more: str = "") -> Iterator[Live]:
-    """`more` is added to the site file."""
+def live_service(folder: Path, url: str, cut: bool) -> Iterator[Live]:
     with ExitStack() as stack:
-        yield Live(stack, folder, url, more)
+        yield Live(stack, folder, url, cut)

@@ -38,8 +38,7 @@ def kill_primary(servers: Servers, live: Live, keys: RunKeys) -> None:
 
 
 def test_a_cut_site_on_a_cluster_that_loses_primaries(tmp_path: Path) -> None:
-    cut = "[regions]\ngrid = [2, 2]\n"
-    with Cluster(tmp_path) as cluster, live_service(tmp_path, cluster.url, cut) as live:
+    with Cluster(tmp_path) as cluster, live_service(tmp_path, cluster.url, cut=True) as live:
         live.wait_for_tracking(2)
         holders = {keys: cluster.primary_for(keys.detections) for keys in REGIONS}
         for keys, node in holders.items():
@@ -60,7 +59,7 @@ def test_a_cut_site_on_a_cluster_that_loses_primaries(tmp_path: Path) -> None:
 
 
 def test_sentinels_replace_a_killed_primary_and_a_frozen_one(tmp_path: Path) -> None:
-    with Watched(tmp_path) as watched, live_service(tmp_path, watched.url) as live:
+    with Watched(tmp_path) as watched, live_service(tmp_path, watched.url, cut=False) as live:
         live.wait_for_tracking(2)
         kill_primary(watched, live, KEYS)
         assert live.restorations()
