@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from core.following import follow
+from core.strength_scenes import readings, scattered, using, wandering
 from motewatch import Detection, OutageMark, Sensor, Site
 from motewatch.site.mcmcda import Mcmcda
 from motewatch.site.model import Occam, Particle, Reports, Targets
@@ -72,6 +73,29 @@ def random_rows(site, random):
             else:
                 rows.append(Detection(moment, str(n), int(random.random() < 0.8), time))
     return sorted(rows, key=delivery_time)
+
+
+def with_strengths(rows, random):
+    """Give the detections strengths: like the paper's, so that they are believed, or absurd."""
+    absurd = random.random() < 0.4
+    odd = [None, np.nan, np.inf, 0.0, -60.0, 1e-40, 1e29, -1e29, 3.0]
+    return [
+        row._replace(strength=random.choice(odd) if absurd else random.uniform(2, 5) ** -3)
+        if isinstance(row, Detection)
+        else row
+        for row in rows
+    ]
+
+
+def run_strengths(seeds):
+    for seed in seeds:
+        print("seed", seed, flush=True)
+        random = np.random.default_rng([seed, 1])
+        site = random_site(random)
+        rows = with_strengths(random_rows(site, random), random)
+        follow(using(site, "paper") if seed % 4 == 0 else site, rows, evidence=True)
+    site = scattered(0, 100)  # where a law is learned and holds
+    assert follow(site, readings(site, wandering(0, 20, 15, 100), 0)).tracks
 
 
 def run(seeds, disks=False):

@@ -24,7 +24,7 @@ from motewatch.tracking.mcmcda.aware.layout import (
     UNCOVERED,
     Scene,
 )
-from motewatch.tracking.mcmcda.aware.priors import guess_sensors, guess_traffic
+from motewatch.tracking.mcmcda.aware.priors import guess_hold, guess_sensors, guess_traffic
 from motewatch.tracking.mcmcda.aware.ranges import learn_ranges, settle_ranges
 from motewatch.tracking.mcmcda.aware.rates import average_chances, learn_rates, pool_rates
 from motewatch.tracking.mcmcda.aware.reports import standard_points
@@ -112,6 +112,8 @@ class AwareFusion:
         window.reserve(64 + used // 8 + len(events) // 2)
         scene = self.scene()
         if self._strengths.readings.size and self._lawgiver.learn(scene, self._lesson_scan(scan)):
+            guess_hold(self._site, field)
+            pool_rates(field)
             self.bits.changed[: window.length] = True
         gauge_noise(scene, self._age_with(0.8), self.bits.changed)
         rate_bits(scene, self.bits.changed)

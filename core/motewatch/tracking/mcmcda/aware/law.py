@@ -14,7 +14,7 @@ from motewatch.tracking.state import State
 
 _KEPT_LESSONS, _FEWEST_LESSONS = 128, 6
 _EARLY_PACE, _PACE = 16, 2  # lessons a scan, until and after that many are kept
-_FEWEST_READINGS = 6
+_FEWEST_READINGS, _FIRST_SCANS = 6, 4
 _RECENT_LESSONS, _NEW_PLACE = 32, 0.3  # a lesson counts if it is so many radii from the last ones
 _BETTER = 2.0  # the gain in score for which a law is replaced
 _TRIALS = 80  # laws tried from each start of a fit
@@ -53,7 +53,7 @@ class Lawgiver:
         steps = _scores(scene, field["law"], new).clip(-_GREATEST_STEP, _GREATEST_STEP) - _TOLL
         credit = progress["credit"] + steps.sum()
         if held:
-            credit -= _misfit(scene)
+            credit -= _misfit(scene, scene.model["newest"] - 1)
         if held and not len(found):
             credit -= _IDLE_TOLL * scene.readings["strength"][scan % len(scene.readings)].any()
         if not progress["has_begun"] and (verdict := _suits_papers_law(scene)) is not None:
@@ -97,9 +97,9 @@ def _scores(scene: Scene, law: Array, lessons: Array) -> Array:
     return scores
 
 
-def _misfit(scene: Scene) -> float:
-    """Return the credit to take for readings of the last scan that contradict their tracks."""
-    slot = (scene.model["newest"] - 1) % len(scene.readings)
+def _misfit(scene: Scene, scan: int) -> float:
+    """Return the credit to take for readings of a scan that contradict their tracks."""
+    slot = scan % len(scene.readings)
     readings = scene.readings[slot]
     claimed = (readings["strength"] != 0) & (scene.free[slot] < 0.3)
     wrong = np.count_nonzero(readings["match"][claimed] < _MISMATCH)
@@ -112,7 +112,8 @@ def _suits_papers_law(scene: Scene) -> bool | None:
 
     Returns None while there are too few.
     """
-    strengths = scene.readings["strength"]
+    slots = (scene.model["newest"] - np.arange(_FIRST_SCANS)) % len(scene.readings)
+    strengths = scene.readings["strength"][slots]
     strengths = strengths[strengths != 0].astype(float)
     if len(strengths) < _FEWEST_READINGS:
         return None

@@ -10,6 +10,7 @@ from motewatch.tracking.mcmcda.aware.layout import DEAD_CHOICE, RANGE_CHOICES
 from motewatch.tracking.mcmcda.aware.sensing import STUCK_SCANS
 
 _HOLD = 0.25  # real sensors hold, so until shown otherwise a repeat says less
+_MEASURING_HOLD = 0.03  # but one whose strengths follow its target measures anew in each scan
 _P_DEAD = 0.03
 _RANGE_SPREAD = 0.18  # of the logarithm of a sensor's range over its stated radius
 _RANGE_STEP = 0.035
@@ -51,6 +52,13 @@ def guess_sensors(site: Site, sensors: Array, field: Record) -> None:
     likelihood[faults == "dead", DEAD_CHOICE] = 1
     sensors["range_likelihood"] = likelihood
     sensors["alone"][faults == "stuck"] = 2 * STUCK_SCANS
+
+
+def guess_hold(site: Site, field: Record) -> None:
+    """Revise the guess of the sensors' hold, now that the law of strengths holds or does not."""
+    if all(sensor.hold is None for sensor in site.sensors):
+        first, held = field["stated"][:, 0], _MEASURING_HOLD if field["law_holds"] else _HOLD
+        field["stated"][:, 1] = first + held * (1 - first)
 
 
 def guess_traffic(cells: Array, field: Record, model: Record) -> None:
