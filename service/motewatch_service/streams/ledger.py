@@ -19,145 +19,15 @@ from redis import Redis, RedisError
 
 from motewatch.errors import InputError
 from motewatch_gateway.connection import STREAM_START
-from motewatch_gateway.stream import MAX_STREAM_BYTES, RunKeys
+from motewatch_gateway.stream import RunKeys
+from motewatch_service.streams import ledger_scripts as lua
 from motewatch_service.streams import results
 
-LEASE_SECONDS = 6
+LEASE_SECONDS = lua.LEASE_SECONDS
 CHECKPOINT_FORMAT = 1
-
-_KEYS = [
-    *("state", "alive:worker", "alive:archive", "checkpoint", "updates", "detections"),
-    *("sent", "released", "heard", "trouble"),
-]
-_PRELUDE = f"""
-local state, worker_alive, archive_alive, checkpoint, updates, detections = unpack(KEYS)
-local sent, released, heard, trouble = unpack(KEYS, 7)
-local me, start, lease = ARGV[1], '{STREAM_START}', {LEASE_SECONDS * 1000}
-local function field(name) return redis.call('HGET', state, name) end
--- Deleting comes first: at `maxmemory`, only a script that has already written may add anything.
-local function renew(key)
-  redis.call('DEL', key)
-  redis.call('SET', key, '', 'PX', lease)
-end
--- Expiry goes by the server's wall clock, so a step back would lengthen a dead owner's lease.
-local function is_alive(key)
-  if redis.call('PTTL', key) > lease then redis.call('PEXPIRE', key, lease) end
-  return redis.call('EXISTS', key) == 1
-end
-local function before(a, b)
-  local a_time, a_number = string.match(a, '(%d+)-(%d+)')
-  local b_time, b_number = string.match(b, '(%d+)-(%d+)')
-  if a_time ~= b_time then return tonumber(a_time) < tonumber(b_time) end
-  return tonumber(a_number) < tonumber(b_number)
-end
--- Returns nothing if there is no such entry, and '' if it has no such field.
-local function entry_field(stream, position, name)
-  if position == start then return '' end
-  local entry = redis.call('XRANGE', stream, position, position)[1]
-  if not entry then return nil end
-  for i = 1, #entry[2], 2 do
-    if entry[2][i] == name then return entry[2][i + 1] end
-  end
-  return ''
-end
--- Whether the streams still hold the last entries that history took from them.
-local function is_intact(position, origin, update)
-  local found = entry_field(detections, position, 'origin')
-  return found and (origin == '' or found == origin) and entry_field(updates, update, '')
-end
-"""
-
-# A worker that has died has left its channel at once, long before its lease runs out.
-# ARGV: me, the start of the channels' names.
-_UNLESS_FREE = """
-if not field('archive') then return 'unarchived' end
-if field('finished') == '1' then return 'finished' end
-local other = field('worker')
-if other and other ~= me and is_alive(worker_alive)
-    and redis.call('PUBSUB', 'NUMSUB', ARGV[2] .. other)[2] > 0 then
-  return 'taken'
-end
-"""
-
-_TAKE_WORK = """
-renew(worker_alive)
-redis.call('HSET', state, 'worker', me)
-return 'mine'
-"""
 
 # ARGV: me, the position of my last commit.
 _FENCE = "if field('worker') ~= me or field('tracked') ~= ARGV[2] then return false end"
-
-_ROOM = f"""
-local used = redis.call('MEMORY', 'USAGE', updates, 'SAMPLES', 0) or 0
-return (used < {MAX_STREAM_BYTES} or redis.call('XLEN', updates) < 2) and 1 or 0
-"""
-
-_RENEW_WORK = "renew(worker_alive)" + _ROOM
-
-# ARGV after the fence's: position, generation, finished, seconds for the scan, result format,
-# result, holes, and then the checkpoint's fields.
-_COMMIT = """
-if ARGV[3] ~= ARGV[2] and not entry_field(detections, ARGV[3], '') then return false end
-renew(worker_alive)
-if ARGV[8] ~= '' then redis.call('XADD', updates, '*', 'format', ARGV[7], 'data', ARGV[8]) end
-if ARGV[9] ~= '' then redis.call('HSET', state, 'holes', ARGV[9]) end
-if #ARGV > 9 then
-  redis.call('HSET', checkpoint, unpack(ARGV, 10))
-  redis.call('HSET', state, 'checkpointed', ARGV[3])
-end
-redis.call('HSET', state, 'tracked', ARGV[3], 'generation', ARGV[4], 'finished', ARGV[5],
-           'scan_seconds', ARGV[6])
-"""
-
-# A history that is new to these streams, or older than they are, may hold the track ids of any
-# generation up to its own, and lacks the start of the open tracks. So the worker starts afresh.
-# ARGV: me, the history's three bookmarks, its generation, and whether it can restore the streams.
-_CLAIM_ARCHIVE = """
-local archive, generation = field('archive'), tonumber(field('generation') or 0)
-local position = field('archived') or start
-if archive and archive ~= me then
-  if is_alive(archive_alive) then return {'taken'} end
-elseif not before(ARGV[2], position) then
-  if archive and generation >= tonumber(ARGV[5]) and is_intact(ARGV[2], ARGV[3], ARGV[4]) then
-    renew(archive_alive)
-    return {'intact'}
-  end
-  if ARGV[6] == '1' and ARGV[2] ~= start then return {'lost'} end
-end
-redis.call('DEL', state, worker_alive, checkpoint, updates)
-redis.call('HSET', state, 'archive', me, 'generation', math.max(generation, tonumber(ARGV[5])),
-           'archived', position, 'tracked', position, 'checkpointed', position)
-renew(archive_alive)
-return {'new', position}
-"""
-
-# ARGV: me, the history's three bookmarks.
-_SURVEY = """
-if field('archive') ~= me or not is_intact(ARGV[2], ARGV[3], ARGV[4]) then return false end
-local tracked = tonumber(entry_field(detections, field('tracked'), 'count') or '')
-local lag = redis.call('XLEN', detections)
-if tracked then lag = math.min(lag, (redis.call('HGET', sent, 'entries') or 0) - tracked) end
-return {is_alive(worker_alive) and 1 or 0, lag, field('scan_seconds') or '0',
-        is_alive(trouble) and redis.call('GET', trouble) or ''}
-"""
-
-# ARGV: me, position in the detections, position in the updates, then spools and their numbers.
-_ARCHIVED = """
-if field('archive') ~= me then return false end
-renew(archive_alive)
-local needed = field('checkpointed')
-redis.call('HSET', state, 'archived', ARGV[2])
-redis.call('XTRIM', detections, 'MINID', before(needed, ARGV[2]) and needed or ARGV[2])
-redis.call('XTRIM', updates, 'MINID', ARGV[3])
-for i = 4, #ARGV, 2 do redis.call('HSET', released, ARGV[i], ARGV[i + 1]) end
-return 1
-"""
-
-# ARGV: me, job, the number of its key.
-_RESIGN = """
-if field(ARGV[2]) == me then redis.call('DEL', KEYS[tonumber(ARGV[3])]) end
-"""
 
 Claim = Literal["mine", "taken", "unarchived", "finished"]
 Streams = Literal["taken", "intact", "lost", "new"]
@@ -211,7 +81,7 @@ class Ledger:
 
     def __init__(self, redis: Redis, keys: RunKeys, me: str = "") -> None:
         self._redis, self._keys, self._me = redis, keys, me
-        self._names = [keys.key(name) for name in _KEYS]
+        self._names = [keys.key(name) for name in lua.KEYS]
         self._tracked, self._channels = STREAM_START, keys.key("worker:")
         self.detections, self.updates = keys.detections, keys.key("updates")
         self.has_room = True  # for more results, as of the worker's last call
@@ -252,10 +122,10 @@ class Ledger:
             over.set()
 
     def is_free(self) -> bool:
-        return self.run(_UNLESS_FREE, self._channels) is None
+        return self.run(lua.UNLESS_FREE, self._channels) is None
 
     def claim_work(self) -> Claim:
-        claim: Claim = self.run(_UNLESS_FREE + _TAKE_WORK, self._channels).decode()
+        claim: Claim = self.run(lua.UNLESS_FREE + lua.TAKE_WORK, self._channels).decode()
         return claim
 
     def begin_work(self) -> Progress:
@@ -265,7 +135,7 @@ class Ledger:
         return progress
 
     def renew_work(self) -> None:
-        self._run_as_worker(_RENEW_WORK)
+        self._run_as_worker(lua.RENEW_WORK)
 
     def checkpoint(self) -> Checkpoint | None:
         """Raises `InputError` for a newer format, which a fresh start would overwrite."""
@@ -282,7 +152,7 @@ class Ledger:
 
     def limit_detections(self, size: int) -> None:
         """Let the detections stream take so many bytes before spools have to wait."""
-        self._run_as_worker("redis.call('HSET', sent, 'limit', ARGV[3])" + _ROOM, size)
+        self._run_as_worker("redis.call('HSET', sent, 'limit', ARGV[3])" + lua.ROOM, size)
 
     def holes(self) -> list[results.Hole]:
         found: Any = self._redis.hget(self._keys.key("state"), "holes")
@@ -303,7 +173,7 @@ class Ledger:
             )
         silent = result.empty and not saved
         self._run_as_worker(
-            _COMMIT + _ROOM,
+            lua.COMMIT + lua.ROOM,
             result.position,
             result.generation,
             int(result.finished),
@@ -319,26 +189,26 @@ class Ledger:
         self, bookmarks: Bookmarks, generation: int, can_restore: bool
     ) -> tuple[Streams, str]:
         """Return what has become of the streams, and where to start in `new` ones."""
-        reply = self.run(_CLAIM_ARCHIVE, *bookmarks, generation, int(can_restore))
+        reply = self.run(lua.CLAIM_ARCHIVE, *bookmarks, generation, int(can_restore))
         return reply[0].decode(), reply[-1].decode()
 
     def survey(self, bookmarks: Bookmarks) -> Survey:
         """Raises `LeaseLostError` unless what was last read from the streams follows on."""
-        has_worker, lag, seconds, trouble = self._run_as_owner(_SURVEY, *bookmarks)
+        has_worker, lag, seconds, trouble = self._run_as_owner(lua.SURVEY, *bookmarks)
         said = trouble.decode(errors="replace")
         return Survey(bool(has_worker), max(lag, 0), float(seconds), said)
 
     def note_archived(self, bookmarks: Bookmarks, spools: Mapping[str, int]) -> None:
         """Note what is safe in history, and trim what the worker does not need either."""
         marks: Iterable[Word] = chain.from_iterable(spools.items())
-        self._run_as_owner(_ARCHIVED, bookmarks.detections, bookmarks.updates, *marks)
+        self._run_as_owner(lua.ARCHIVED, bookmarks.detections, bookmarks.updates, *marks)
 
     def resign(self, job: Literal["worker", "archive"]) -> None:
-        self.run(_RESIGN, job, _KEYS.index(f"alive:{job}") + 1)
+        self.run(lua.RESIGN, job, lua.KEYS.index(f"alive:{job}") + 1)
 
     def run(self, script: str, *arguments: Word, more_keys: tuple[str, ...] = ()) -> Any:
         """Run a script that uses the ledger's names for keys and its functions."""
-        call = self._redis.register_script(_PRELUDE + script)
+        call = self._redis.register_script(lua.PRELUDE + script)
         return call([*self._names, *more_keys], [self._me, *arguments])
 
     def _run_as_worker(self, script: str, *arguments: Word) -> None:

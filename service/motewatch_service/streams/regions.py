@@ -16,84 +16,10 @@ from redis import Redis
 
 from motewatch_gateway.connection import Entry, position_order, read_streams
 from motewatch_gateway.stream import RunKeys
+from motewatch_service.streams import region_scripts as lua
 from motewatch_service.streams.ledger import LeaseLostError, Ledger, Word
 
 TAKEOVER_SECONDS = 2.0  # that other workers get to claim a region whose lease has run out
-
-_NOTES = """
-local notes = KEYS[11]
-local function number(position) return tonumber(string.match(position, '%d+')) end
-local function add_note(order, note)
-  redis.call('XADD', notes, string.format('%d-0', order), 'epoch', field('archive'), 'data', note)
-  redis.call('HSET', state, 'noted', order)
-end
-"""
-
-# The lease is renewed for whoever is to come, so that a start is not taken for an absence.
-# ARGV: the epoch, the last order's number, the tracker, its note, and then the settings.
-_SET_UP = """
-local position = ARGV[2] .. '-0'
-redis.call('DEL', checkpoint, updates, detections, notes)
-if not is_alive(worker_alive) then renew(worker_alive) end
-redis.call('HSET', state, 'archive', me, 'turn', 0, 'tracked', position, 'finished', 0,
-           'failure', '', 'noted', 0, unpack(ARGV, 5))
-redis.call('HSET', checkpoint, 'position', position, 'tracker', ARGV[3], 'note', ARGV[4])
-if ARGV[2] ~= '0' then add_note(ARGV[2], ARGV[4]) end
-"""
-
-# Every write counts a turn, so keys that have gone back are noticed. ARGV: the epoch, the turn.
-_IN_TURN = "if field('archive') ~= me or field('turn') ~= ARGV[2] then return false end\n"
-
-_LOOK = "return {is_alive(worker_alive) and 1 or 0, field('worker') and 1 or 0, field('failure')}"
-
-# ARGV after the turn: the last part taken, the run's checkpoint, and three words for each order.
-_DEAL = """
-redis.call('XTRIM', updates, 'MINID', ARGV[3] .. '-1')
-redis.call('XTRIM', detections, 'MINID', ARGV[4] .. '-1')
-redis.call('XTRIM', notes, 'MINID', ARGV[4] .. '-0')
-redis.call('HINCRBY', state, 'turn', 1)
-for i = 5, #ARGV, 3 do
-  redis.call('XADD', detections, ARGV[i], 'data', ARGV[i + 1], 'hole', ARGV[i + 2])
-end
-"""
-
-# ARGV after the turn: the last order dealt. Returns the first that has got an empty note, or 0.
-_COVER = """
-local first, last = field('noted') + 1, tonumber(ARGV[3])
-if is_alive(worker_alive) or first > last then return 0 end
-redis.call('HINCRBY', state, 'turn', 1)
-for order = first, last do add_note(order, '') end
-return first
-"""
-
-# ARGV: me, the epoch, the position of my last commit.
-_MINE = """
-if field('worker') ~= me or field('archive') ~= ARGV[2] or field('tracked') ~= ARGV[3] then
-  return false
-end
-renew(worker_alive)
-"""
-
-# ARGV after those: position, note, whether it is the last, and the part's fields.
-_COMMIT = """
-redis.call('XADD', updates, ARGV[4], unpack(ARGV, 7))
-if number(ARGV[4]) > tonumber(field('noted')) then add_note(number(ARGV[4]), ARGV[5]) end
-redis.call('HSET', state, 'tracked', ARGV[4], 'finished', ARGV[6])
-"""
-
-# ARGV after those: position, tracker, note.
-_SAVE = """
-redis.call('HSET', checkpoint, 'position', ARGV[4], 'tracker', ARGV[5], 'note', ARGV[6])
-if ARGV[4] ~= ARGV[3] then redis.call('XADD', updates, ARGV[4], 'part', '') end
-redis.call('HSET', state, 'tracked', ARGV[4])
-"""
-
-# The lease runs on without its holder, so that handing over is not taken for an absence.
-_LEAVE = """
-if field('worker') ~= me then return end
-renew(worker_alive)
-redis.call('HDEL', state, 'worker')
-"""
 
 
 class Settings(NamedTuple):
@@ -141,19 +67,19 @@ class RegionStreams:
         return self._ledger.is_known()
 
     def set_up(self, settings: Settings, number: int, saved: Saved) -> None:
-        _run(self._ledger, self._keys, _SET_UP, number, *saved, *_words(settings))
+        _run(self._ledger, self._keys, lua.SET_UP, number, *saved, *_words(settings))
 
     def remove(self) -> None:
         names = "state", "alive:worker", "checkpoint", "updates", "detections", "notes"
         self._redis.unlink(*map(self._keys.key, names))
 
     def look(self) -> Standing:
-        return self._stand(self._in_turn(_LOOK))
+        return self._stand(self._in_turn(lua.LOOK))
 
     def deal(self, orders: Sequence[tuple[str, bytes, bool]], taken: int, saved: int) -> None:
         """Append orders, each with its id and whether it is in a hole, and trim what is past."""
         words = (word for id, order, hole in orders for word in (id, order, int(hole)))
-        self._stand(self._in_turn(_DEAL + _LOOK, taken, saved, *words))
+        self._stand(self._in_turn(lua.DEAL + lua.LOOK, taken, saved, *words))
         self._turn += 1
 
     def cover(self, last: int) -> int:
@@ -163,7 +89,7 @@ class RegionStreams:
         """
         if not self.is_deserted:
             return 0
-        first = int(self._in_turn(_COVER, last))
+        first = int(self._in_turn(lua.COVER, last))
         self._turn += bool(first)
         return first
 
@@ -190,7 +116,7 @@ class RegionStreams:
         return saved if position_order(position)[0] == number else None
 
     def _in_turn(self, script: str, *arguments: Word) -> Any:
-        reply = _run(self._ledger, self._keys, _IN_TURN + script, self._turn, *arguments)
+        reply = _run(self._ledger, self._keys, lua.IN_TURN + script, self._turn, *arguments)
         if reply is None:
             raise LeaseLostError("another process has taken over, or Redis has lost a region")
         return reply
@@ -237,21 +163,21 @@ class RegionLease:
         self._as_holder("")
 
     def commit(self, position: str, answer: Answer, note: bytes, last: bool) -> None:
-        self._as_holder(_COMMIT, position, note, int(last), *_words(answer))
+        self._as_holder(lua.COMMIT, position, note, int(last), *_words(answer))
         self.tracked = position
 
     def save(self, position: str, saved: Saved) -> None:
-        self._as_holder(_SAVE, position, *saved)
+        self._as_holder(lua.SAVE, position, *saved)
         self.tracked = position
 
     def fail(self, cause: str) -> None:
         self._as_holder("redis.call('HSET', state, 'failure', ARGV[4])", cause)
 
     def leave(self) -> None:
-        _run(self.ledger, self._keys, _LEAVE)
+        _run(self.ledger, self._keys, lua.LEAVE)
 
     def _as_holder(self, script: str, *arguments: Word) -> None:
-        fenced = f"{_MINE}{script}\nreturn 1"
+        fenced = f"{lua.MINE}{script}\nreturn 1"
         if not _run(self.ledger, self._keys, fenced, self._epoch, self.tracked, *arguments):
             raise LeaseLostError("another process has the region, or it has been set back")
 
@@ -269,7 +195,7 @@ def _entry_after(redis: Redis, stream: str, position: str) -> Entry | None:
 
 
 def _run(ledger: Ledger, keys: RunKeys, script: str, *arguments: Word) -> Any:
-    return ledger.run(_NOTES + script, *arguments, more_keys=(keys.key("notes"),))
+    return ledger.run(lua.NOTES + script, *arguments, more_keys=(keys.key("notes"),))
 
 
 def _checkpoint(redis: Redis, keys: RunKeys) -> tuple[str, Saved]:

@@ -156,7 +156,12 @@ class CutWorker(RunWorker):
                 self._regions.deal(self._dealing.deals)
                 self._dealing.deals = []
             due = self._unsaved >= 1 and self._is_new(result) and not result.finished
-            self._wait_for(result, saving=due and not any(d.saved for d in self._waiting))
+            due = due and not any(dealt.saved for dealt in self._waiting)
+            if due and not self._is_fresh:  # the scan need not wait for the checkpoint
+                self._wait_for(result, saving=False)
+                self._wait_for(self._pipeline.nothing(entry.id), saving=True)
+            else:
+                self._wait_for(result, saving=due)
             if result.scans and self._may_cover:
                 self._regions.extend_holes()
 
@@ -176,7 +181,7 @@ class CutWorker(RunWorker):
     def _wait_for(self, result: Result, saving: bool) -> None:
         if saving:
             self._regions.ask_to_save()
-            self._unsaved = 0
+            self._unsaved, self._is_fresh = 0, False
         self._waiting.append(_Dealt(result, self._pipeline.save() if saving else None, []))
 
     def _is_new(self, result: Result) -> bool:

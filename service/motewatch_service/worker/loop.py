@@ -53,7 +53,7 @@ class RunWorker:
         self._ledger = Ledger(redis, RunKeys(site.name, run), me or secrets.token_hex(8))
         self._unsaved = 0.0  # work since the checkpoint, as a share of what calls for a new one
         self._checkpoint_scans, self._checkpoint_bytes = CHECKPOINT_SCANS, CHECKPOINT_BYTES
-        self._scan_seconds = 0.0
+        self._scan_seconds, self._is_fresh = 0.0, False
 
     def work(self, problem: str | None = None) -> None:
         """Return when the run has finished or gone, or on being told to stop.
@@ -193,14 +193,18 @@ class RunWorker:
     def _start_afresh(self, position: str) -> Result:
         last = self._pipeline.nothing(position)
         self._start(self._new_tracker(), last.generation + 1)
-        self._unsaved = 1
+        self._unsaved, self._is_fresh = 1, True
         return last._replace(generation=last.generation + 1)
 
     def _publish(self, result: Result, must: bool) -> None:
-        if self._unsaved >= 1 and not result.finished:
+        due = self._unsaved >= 1 and not result.finished
+        if due and self._is_fresh:  # a generation is committed together with its first checkpoint
             self._save(result)
-        elif must or not result.empty:
-            self._ledger.commit(result, None, self._scan_seconds)
+        else:
+            if (must and not due) or not result.empty:
+                self._ledger.commit(result, None, self._scan_seconds)
+            if due:  # afterwards, so that the scan does not wait for it
+                self._save(self._pipeline.nothing(result.position))
         self._report(result)
 
     def _report(self, result: Result) -> None:
@@ -216,4 +220,4 @@ class RunWorker:
 
     def _save(self, result: Result) -> None:
         self._ledger.commit(result, self._pipeline.save(), self._scan_seconds)
-        self._unsaved = 0
+        self._unsaved, self._is_fresh = 0, False
