@@ -34,9 +34,7 @@ class Cut:
     def __init__(self, site: Site, regions: Regions) -> None:
         self.extent, self.margin = extent_of(site), margin_of(site, regions)
         supernodes = np.array(supernodes_of(regions, self.extent, self.margin))
-        self._places = np.column_stack(
-            [[sensor.x for sensor in site.sensors], [sensor.y for sensor in site.sensors]]
-        ).astype(float)
+        self._places = np.array([[s.x for s in site.sensors], [s.y for s in site.sensors]], float).T
         nearest = KDTree(supernodes).query(self._places)[1]
         if site.reports:
             held = np.ones(len(supernodes), bool)

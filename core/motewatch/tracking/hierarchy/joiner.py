@@ -96,8 +96,8 @@ class Joiner:
         self, scan: int, parts: list[Part], folded: Folded, changed: dict[str, Seam]
     ) -> None:
         regions = {part.region for part in parts}
-        for seam in self._seams.values():
-            seam.idle_scans += seam.holder in regions
+        for each in self._seams.values():
+            each.idle_scans += each.holder in regions
         horizon = (scan - self._window + 1.5) * self._period
         claims = [(claim, part.region) for part in parts for claim in part.border.claims]
         # The newest holder first, so that the one before it cannot end the track under it.
@@ -132,7 +132,7 @@ class Joiner:
         name, rank = claim.change.id, (claim.epoch, region)
         seam, closed = self._seams.get(name), self._closed.get(name)
         if claim.past:
-            first = Seam(name, *rank, *claim.past)
+            first = Seam(name, claim.epoch, region, **claim.past._asdict())
             if name in folded:  # its inner changes have not been published either
                 first.end = folded[name][1]
             if seam is None and closed is None:

@@ -11,7 +11,7 @@ from motewatch.tracking.kernels import Array
 
 PATH_SCANS = 12  # how much of a track a note carries
 _COMPARED_SCANS = 5
-_GATE = 2.5  # mean distance, in standard deviations of the difference
+_GATE = 2.0  # mean distance, in standard deviations of the difference
 _LOYALTY = 0.5  # a pair that was matched before is given this much more
 
 

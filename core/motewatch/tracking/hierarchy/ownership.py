@@ -7,7 +7,7 @@ meanwhile the joiner takes the newer holder's word.
 """
 
 from collections.abc import Sequence
-from dataclasses import astuple, replace
+from dataclasses import astuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from motewatch.tracking.hierarchy.cut import Cut
 from motewatch.tracking.hierarchy.matching import PATH_SCANS, match, parting_scan
 from motewatch.tracking.hierarchy.messages import NEVER, Claim, Held, Inner, Note, Past
 from motewatch.tracking.hierarchy.roles import NO_ROWS, Local, Role
+from motewatch.tracking.hierarchy.writing import Writer
 from motewatch.tracking.state import State
 from motewatch.tracking.updates import TrackUpdate
 
@@ -32,6 +33,7 @@ class Ownership:
     def __init__(self, cut: Cut, region: int, period: float, prefix: str) -> None:
         self._region, self._cell, self._margin = region, cut.cell(region), cut.margin
         self._cell_of = cut.cell
+        self._writer = Writer(region, self._cell, _WRITING * cut.margin)
         self._period, self._prefix = period, f"{prefix}r{region + 1}-"
         self._roles: dict[str, Role] = {}  # by the local tracker's id
         self._next_id = 1
@@ -49,9 +51,9 @@ class Ownership:
             if track.role.holder is None and track.outside <= _SLACK * self._margin:
                 self._start(scan, track)
             track.role.border |= track.outside > -self._margin
-        inner = self._write(tracks, claims)
+        inner, written = self._writer.changes(tracks)
         self._roles = {name: track.role for name, track in tracks.items() if track.open}
-        return list(tracks.values()), inner, claims, self._note(scan, near)
+        return list(tracks.values()), inner, claims + written, self._writer.note(scan, near)
 
     def _read(self, changes: Sequence[TrackUpdate]) -> dict[str, Local]:
         tracks = {
@@ -94,9 +96,9 @@ class Ownership:
         ranks: dict[str, tuple[int, int]] = {}
         held: dict[str, Held] = {}
         for note in notes:
-            for other in note.held:
-                if (rank := (other.epoch, note.region)) > ranks.get(other.id, (-1, -1)):
-                    ranks[other.id], held[other.id] = rank, other
+            for each in note.held:
+                if (rank := (each.epoch, note.region)) > ranks.get(each.id, (-1, -1)):
+                    ranks[each.id], held[each.id] = rank, each
         for track in tracks.values():
             role = track.role
             if role.holder == self._region and role.id in held:
@@ -121,7 +123,7 @@ class Ownership:
             else:
                 holder = ranks[other.id][1]
                 if role.holder == self._region:
-                    if not self._must_yield(track, other, heard[holder]):
+                    if not self._must_yield(scan, track, other, heard[holder]):
                         continue
                     claims.append(self._give_up(track, other))
                 track.role = Role(other.id, holder, other.epoch, other.born, heard=other.end)
@@ -130,15 +132,17 @@ class Ownership:
                 self._take(track)
         return claims
 
-    def _must_yield(self, track: Local, other: Held, note: Note) -> bool:
-        """Of two ids for one target the younger goes, unless its holder does not hear of it."""
-        role = track.role
-        if role.id in note.followed:  # there they are two targets
+    def _must_yield(self, scan: int, track: Local, other: Held, note: Note) -> bool:
+        """Of two ids for one target the younger goes, unless it is settled or cannot hear."""
+        role, slack = track.role, _SLACK * self._margin
+        # The neighbour sees two targets, or the joiner has yet to learn of this one.
+        if role.id in note.followed or role.past:
             role.rivalled = 0
             return False
         role.rivalled += 1
-        unheard = role.rivalled > _RIVAL_SCANS and track.outside > _SLACK * self._margin
-        return unheard or role.seniority > (other.born, other.id)
+        if role.seniority < (other.born, other.id):
+            return role.rivalled > _RIVAL_SCANS and track.outside > slack
+        return scan - role.born <= PATH_SCANS or track.outside > -slack
 
     def _give_up(self, track: Local, other: Held) -> Claim:
         role, parted = track.role, parting_scan(track.end, track.path, other)
@@ -146,7 +150,7 @@ class Ownership:
             parted = other.end - len(other.path)
         since = NEVER if parted is None else self._before(parted + 1)
         change = TrackUpdate(role.id, "merged", 0.0, merged_into=other.id)
-        return Claim(change, role.epoch, since, role.past)
+        return Claim(change, role.epoch, since)
 
     def _is_due(self, scan: int, track: Local, other: Held | None) -> bool:
         """Whether to take a track that is followed. `other` is None if its holder is not heard."""
@@ -187,59 +191,6 @@ class Ownership:
 
     def _before(self, scan: int) -> float:
         return (scan - 0.5) * self._period
-
-    def _write(self, tracks: dict[str, Local], claims: list[Claim]) -> Inner:
-        held = [track for track in tracks.values() if track.role.holder == self._region]
-        merges = [(t.role, tracks[heir].role) for t in held if (heir := t.change.merged_into)]
-        # The joiner has to see both sides of a merge, or neither.
-        for role, heir in merges:
-            heir.border |= role.border or heir.holder != self._region
-        for role, heir in merges:
-            role.border |= heir.border
-        changes, ends = [], []
-        for track in held:
-            role, change = track.role, track.change
-            into = tracks[change.merged_into].role.id if change.merged_into else None
-            change = TrackUpdate(role.id, *change[1:6], into)
-            if role.border or role.past is None:
-                claims.append(self._claim(track, change))
-                continue
-            changes.append(change)
-            ends.append(role.past.end)
-            if len(track.rows):
-                final = change.final_count
-                until = float(track.rows[final - 1, 0]) if final else role.past.final_until
-                role.past = Past(float(track.rows[-1, 0]), until, role.past.final_count + final)
-        return Inner(changes, ends)
-
-    def _claim(self, track: Local, change: TrackUpdate) -> Claim:
-        role, rows = track.role, track.rows
-        first, end = int(rows[:, 0].searchsorted(role.since)), len(rows)
-        if track.outside > _WRITING * self._margin:
-            within = np.flatnonzero(self._cell.outside(rows[:, 1:3]) <= _WRITING * self._margin)
-            end = int(within[-1]) + 1 if len(within) else 0
-        state, past, role.past = change.state, role.past, None
-        claim = Claim(change, role.epoch, role.since, past)
-        if end < change.final_count:  # it has left for good, and no neighbour has taken it
-            state = "ended" if track.confirmed else "withdrawn"
-            track.role = replace(role, holder=None, since=NEVER)
-        points = change.points[first:end]
-        final = min(max(change.final_count - first, 0), len(points))
-        return claim._replace(change=change._replace(state=state, points=points, final_count=final))
-
-    def _note(self, scan: int, near: list[Local]) -> Note:
-        held, followed = [], []
-        for track in near:
-            role = track.role
-            if not track.open or role.holder is None:
-                continue
-            if role.holder != self._region:
-                followed.append(role.id)
-            elif role.border:
-                path = track.path[-PATH_SCANS:].round(3).tolist()
-                rows = [(x, y, max(sigma, 1e-3)) for x, y, sigma in path]
-                held.append(Held(role.id, role.epoch, role.born, track.confirmed, track.end, rows))
-        return Note(self._region, scan, held, followed)
 
     def save(self) -> State:
         roles = {name: astuple(role) for name, role in self._roles.items()}

@@ -44,7 +44,7 @@ class RegionTracker:
         heard = [fresh[region] for region in sorted(fresh.keys() & self._neighbours)]
         update = self._tracker.obey(order)
         tracks, inner, claims, note = self._ownership.settle(order.scan, update.tracks, heard)
-        evidence = {}
+        evidence: dict[str, Evidence] = {}
         for track in tracks:
             if track.change.evidence and track.role.id and (own := self._own_evidence(track)):
                 evidence[track.role.id] = [*evidence.get(track.role.id, ()), *own]

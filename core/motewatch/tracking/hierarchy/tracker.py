@@ -51,7 +51,7 @@ class CutTracker:
             return []
         first, end = int(wanted.min()), int(wanted.max()) + 1
         skipped = np.bincount(owners[:first], minlength=self._cut.count)
-        figures = {}
+        figures: dict[int, Learned] = {}
         for region in np.unique(owners[wanted]).tolist():
             own = first + np.flatnonzero(owners[first:end] == region)
             found = self._regions[region].learned(
