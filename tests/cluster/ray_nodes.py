@@ -42,7 +42,7 @@ def kill_with_descendants(pid: int) -> None:
 @contextmanager
 def ray_nodes() -> Iterator[RayNodes]:
     if not find_spec("ray"):
-        pytest.skip("Ray is not installed; pip install 'motewatch[ray]'")
+        pytest.skip('Ray is not installed; pip install ".[ray]"')
     with tempfile.TemporaryDirectory(prefix="ray-") as folder:  # short, for its sockets
         # Without this file of the cluster launcher, the head asks the clouds' metadata addresses
         # where it is, even with the dashboard and the usage statistics off.

@@ -1,11 +1,13 @@
 """The client that `connect` returns, on a real cluster and real Sentinels, both with TLS."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import pytest
 from redis import RedisError
 from redis.crc import key_slot
-from support.service import motewatch
+from support.field import FIELD_SITE, FIELD_TRACE, offline_paths, served_paths
+from support.service import motewatch, serving
 from support.tls import Certificate, make_certificate
 
 from cluster.servers import (
@@ -22,7 +24,6 @@ from motewatch.errors import InputError
 from motewatch_gateway.connection import STREAM_START, connect, read_streams, why_unreachable
 from motewatch_gateway.stream import Batch, RunKeys
 from motewatch_gateway.writer import StreamWriter
-from motewatch_service.examples import example_folder
 from motewatch_service.streams.ledger import Bookmarks, Ledger
 from motewatch_service.streams.replays import Replays
 
@@ -77,9 +78,18 @@ def test_a_command_ends_on_the_address_of_one_node(
     cluster: Cluster, certificate: Certificate
 ) -> None:
     url = f"rediss://{LOGIN}{cluster.nodes[0].address}?ssl_ca_certs={certificate.file}"
-    ended = motewatch("worker", example_folder("field") / "site.toml", "--redis", url)
+    ended = motewatch("worker", FIELD_SITE, "--redis", url)
     assert ended.returncode == 2
     assert "give --redis rediss+cluster://" in ended.stderr
+
+
+def test_the_roles_that_run_forks_replay_a_trace(cluster: Cluster, tmp_path: Path) -> None:
+    options = "--replay", FIELD_TRACE, "--speed", 0, "--redis", cluster.url, "--data", tmp_path
+    with serving("run", FIELD_SITE, *options) as service:
+        run = service.command.wait_for_output(r"run (\S+) has finished")[1]
+        assert served_paths(service, run=run) == offline_paths()
+        assert service.command.stop() == 0
+        assert "Traceback" not in service.command.output
 
 
 def test_wrong_passwords_are_refused(cluster: Cluster, watched: Watched) -> None:

@@ -76,4 +76,4 @@ def test_an_address_that_does_not_answer_is_named(monkeypatch: pytest.MonkeyPatc
 def test_the_extra_is_named_if_ray_is_missing(monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.setitem(sys.modules, "ray", None)
     monkeypatch.setattr(actors.os, "environ", {})
-    assert refusal("{}") == "--ray needs Ray: pip install 'motewatch[ray]'"
+    assert refusal("{}") == '--ray needs Ray: pip install ".[ray]" in the checkout'

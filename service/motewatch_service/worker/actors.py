@@ -86,7 +86,7 @@ def _import_ray() -> Any:
     except ModuleNotFoundError as error:
         if error.name != "ray":
             raise
-        raise InputError("--ray needs Ray: pip install 'motewatch[ray]'") from None
+        raise InputError('--ray needs Ray: pip install ".[ray]" in the checkout') from None
 
 
 def _join(ray: Any, address: str) -> None:
