@@ -13,10 +13,13 @@ UI_SOURCES := $(shell find ui \( -name node_modules -o -name generated \) -prune
 PYTEST := $(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 # These mostly wait for real processes, or compile every kernel again.
 LONG_TESTS := tests/browser \
-	$(patsubst %,tests/service/test_%.py,backups deploying limits restarting site_changes stopping)
+	$(patsubst %,tests/service/test_%.py,backups deploying limits region_workers restarting site_changes stopping)
 LONG_CHECKS := tests/core/check_bounds.py tests/packaging/check_installed.py
+CLUSTER_TESTS := tests/cluster tests/service/test_sharing.py tests/service/test_moving.py
+HISTORY_TESTS := $(patsubst %,tests/service/test_%.py,track_queries recovery rest replays overview \
+	exports retention outputs zone_routes plan sensor_health tokens history)
 
-.PHONY: demo test test-long lint bench soak map kernels format constraints
+.PHONY: demo test test-long test-cluster lint bench soak map kernels format constraints
 .NOTPARALLEL:
 
 demo: $(VENV)/.installed
@@ -25,11 +28,16 @@ demo: $(VENV)/.installed
 test: lint map kernels
 	$(NPM) test
 	@sh scripts/install-test-programs $(BIN)/python
-	$(PYTEST) $(addprefix --ignore=,$(LONG_TESTS)) $(ARGS)
+	$(PYTEST) $(addprefix --ignore=,$(LONG_TESTS) $(CLUSTER_TESTS)) $(ARGS)
 
 test-long: map kernels
 	@sh scripts/install-test-programs $(BIN)/python
 	$(PYTEST) --no-loadscope-reorder $(LONG_CHECKS) $(LONG_TESTS) $(ARGS)
+
+test-cluster: kernels
+	@sh scripts/install-test-programs $(BIN)/python
+	$(PYTEST) --numprocesses 2 $(CLUSTER_TESTS) $(ARGS)
+	MOTEWATCH_TEST_POSTGRESQL=1 $(PYTEST) $(HISTORY_TESTS) $(ARGS)
 
 # Otherwise each test process would compile them at the same time.
 kernels: $(VENV)/.installed-dev

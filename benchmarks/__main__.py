@@ -23,15 +23,21 @@ from benchmarks.gateway import measure_gateway
 from benchmarks.graph.accuracy import measure_graph_accuracy
 from benchmarks.graph.experiments import run_graph_experiments
 from benchmarks.graph.speed import measure_graph_speed
+from benchmarks.hierarchy.claims import try_claims
+from benchmarks.hierarchy.experiments import run_section_five
 from benchmarks.history import measure_history
 from benchmarks.memory import measure_memory
 from benchmarks.operation import measure_rate, measure_restart, measure_week
 from benchmarks.peers.comparison import compare_with_peers
 from benchmarks.recordings import FIRST_SEED, Recording, read_folder, simulated, stand_in
+from benchmarks.regions import measure_regions
 from benchmarks.report import hardware
+from benchmarks.scale import measure_size
 from benchmarks.speed import measure_speed
 from benchmarks.start import measure_start
+from benchmarks.strength import measure_strength
 from benchmarks.survey import FUSION_CASES, survey_accuracy
+from benchmarks.workers import measure_workers
 from motewatch import InputError
 
 PARTS = (
@@ -46,6 +52,9 @@ PARTS = (
     "corridor",
     "corridor-sweep",
     "corridor-speed",
+    "regions",
+    "hierarchy",
+    "strength",
     "gateway",
     "files",
     "feed",
@@ -54,11 +63,14 @@ PARTS = (
     "rate",
     "restart",
     "week",
+    "scale",
+    "workers",
     "memory",
     "start",
 )
 # Each takes whether to be quick.
 _SELF_CONTAINED = {
+    "strength": measure_strength,
     "gateway": measure_gateway,
     "files": measure_files,
     "history": measure_history,
@@ -66,7 +78,10 @@ _SELF_CONTAINED = {
     "rate": measure_rate,
     "restart": measure_restart,
     "week": measure_week,
+    "scale": measure_size,
+    "workers": measure_workers,
 }
+_PLOTTED = ("peers", "disks", "corridor-sweep", "hierarchy")
 _STAND_INS = {
     "points": "points-clutter",
     "field": "field-paper",
@@ -90,7 +105,7 @@ def _read_options() -> argparse.Namespace:
     add("--seeds", type=_positive, default=3, metavar="N", help="seeds a case (default: 3)")
     add("--scans", type=_positive, metavar="N", help="cut every run short, for a quick check")
     add("--walks", type=_positive, default=50, metavar="N", help="in experiments (default: 50)")
-    add("--plot", type=Path, metavar="FILE.png", help="draw accuracy, peers, disks, corridor-sweep")
+    add("--plot", type=Path, metavar="FILE.png", help=f"draw accuracy, {', '.join(_PLOTTED)}")
     folders = parser.add_argument_group(
         "data from files", "A folder holds site.toml, trace.csv and, to be scored, truth.csv."
     )
@@ -115,11 +130,9 @@ def _read_options() -> argparse.Namespace:
             parser.error("--folders needs folders with different names")
     if options.plot:
         has_fusion = "accuracy" in options.parts and set(FUSION_CASES) & set(options.cases)
-        if not (has_fusion or options.parts & {"peers", "disks", "corridor-sweep"}):
-            fields = ", ".join(FUSION_CASES)
-            parser.error(
-                f"--plot needs peers, disks, corridor-sweep, or accuracy on one of {fields}"
-            )
+        if not (has_fusion or options.parts & set(_PLOTTED)):
+            parts, fields = ", ".join(_PLOTTED), ", ".join(FUSION_CASES)
+            parser.error(f"--plot needs {parts}, or accuracy on one of {fields}")
         if options.plot.suffix.lower() != ".png" or not options.plot.parent.is_dir():
             parser.error("--plot needs a name that ends in .png, in a folder that exists")
     return options
@@ -156,6 +169,10 @@ def _cases_to_survey(options: argparse.Namespace) -> tuple[dict[str, Iterable[Re
     return cases, f"simulated, {over}"
 
 
+def _beside(plot: Path, name: str) -> Path:
+    return plot.with_stem(f"{plot.stem}-{name}")
+
+
 def _run(options: argparse.Namespace) -> None:
     # Folders are read first, so that a bad one is reported before the long work.
     cases, origin = _cases_to_survey(options)
@@ -171,7 +188,7 @@ def _run(options: argparse.Namespace) -> None:
     print(f"Hardware: {hardware()}.", flush=True)
     if options.scans:
         print(f"\nRuns are cut to {options.scans:,} scans, so the verdicts are only a guide.")
-    survey = comparison = findings = sweep = None
+    survey = comparison = findings = sweep = section_five = None
     seeds = range(FIRST_SEED, FIRST_SEED + options.seeds)
     with _on_one_core():
         if "accuracy" in options.parts:
@@ -196,16 +213,25 @@ def _run(options: argparse.Namespace) -> None:
             sweep = sweep_changes(seeds)
         if "corridor-speed" in options.parts:
             measure_corridor_speed()
+        if "regions" in options.parts:
+            measure_regions(seeds, options.scans)
+        if "hierarchy" in options.parts:
+            section_five = run_section_five(seeds, quick=bool(options.scans))
+            try_claims(seeds, options.scans)
     if options.plot:
         from benchmarks.corridor.plot import save_corridor_plot
+        from benchmarks.hierarchy.plot import save_hierarchy_plot
         from benchmarks.plot import save_plot
 
         path = options.plot
         if (survey and survey.paper) or comparison or findings:
             save_plot(path, survey, comparison, findings)
-            path = path.with_stem(f"{path.stem}-corridor")
+            path = None
         if sweep:
-            save_corridor_plot(path, sweep)
+            save_corridor_plot(path or _beside(options.plot, "corridor"), sweep)
+            path = None
+        if section_five:
+            save_hierarchy_plot(path or _beside(options.plot, "hierarchy"), section_five)
     for part, measure in _SELF_CONTAINED.items():
         if part in options.parts:
             measure(bool(options.scans))

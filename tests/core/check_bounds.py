@@ -11,6 +11,7 @@ from core.following import follow
 
 hostile_scenes.run(range(20))
 hostile_scenes.run(range(50), disks=True)
+hostile_scenes.run_strengths(range(20))
 test_graph.run_wild(range(20))
 for seed in range(10):
     assert follow(test_corridor.HALL, test_corridor.wild_rows(seed)).tracks
