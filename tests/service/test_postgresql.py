@@ -211,7 +211,7 @@ def test_a_missing_driver_a_newer_format_and_another_encoding_are_named(
     with pytest.raises(InputError, match="encoding LATIN1"):
         Database(shared_server().url_for(tmp_path / "x", "ENCODING LATIN1 TEMPLATE template0"))
     monkeypatch.setattr(address, "find_spec", lambda _: None)
-    with pytest.raises(InputError, match=r"motewatch\[postgresql\]"):
+    with pytest.raises(InputError, match=r"needs psycopg.*\[postgresql\]"):
         Database(url)
 
 

@@ -20,5 +20,7 @@ def name_of(url: str) -> str:
             "in a part written as %40 %2F %3F or %25"
         )
     if find_spec("psycopg") is None:
-        raise InputError('a PostgreSQL history needs psycopg: pip install "motewatch[postgresql]"')
+        raise InputError(
+            'a PostgreSQL history needs psycopg: pip install ".[postgresql]" in the clone'
+        )
     return found[1] + found[2]

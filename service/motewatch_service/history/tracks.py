@@ -2,45 +2,32 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
 from sqlalchemy import (
-    BindParameter,
     ColumnElement,
     Connection,
-    Double,
-    GenerativeSelect,
-    Integer,
-    asc,
-    bindparam,
-    case,
-    desc,
-    exists,
-    literal_column,
-    or_,
+    Executable,
     select,
-    union_all,
 )
 
 from motewatch.tracking import TrackPoint
 from motewatch.tracking.updates import TrackState
-from motewatch_service.history.blocks import has_point_in, overlaps
 from motewatch_service.history.course import Course
 from motewatch_service.history.listing import (
-    CLOSED_SHELVES,
     OPEN_STATES,
     REAL_STATES,
     SHELF_SECONDS,
     StoredTrack,
     stage_of,
 )
-from motewatch_service.history.paths import final_points, paths_of, pieces_of, widened
+from motewatch_service.history.paths import final_points, paths_of, pieces_of
 from motewatch_service.history.places import BoxPlace, Place, bounded
 from motewatch_service.history.polylines import Box, point_at
-from motewatch_service.history.tables import points, tracks
+from motewatch_service.history.searching import COLUMNS, NO, PERHAPS, YES, Check, search_statement
+from motewatch_service.history.tables import tracks
 
 __all__ = [
     "OPEN_STATES",
@@ -56,10 +43,8 @@ __all__ = [
 ]
 
 _TAIL = TypeAdapter(list[TrackPoint])
-_COLUMNS = [tracks.c[name] for name in StoredTrack.__dataclass_fields__]
-_TAIL_COLUMN = len(_COLUMNS) - 1
+_TAIL_COLUMN = len(COLUMNS) - 1
 _CANDIDATES_PER_STEP = 100
-_NO, _PERHAPS, _YES = range(3)  # whether a track's final points meet a place
 
 
 class TrackFilter(NamedTuple):
@@ -89,16 +74,8 @@ class TrackFilter(NamedTuple):
         return stamp
 
 
-class _Check(NamedTuple):
-    """An `Outline` without its values."""
-
-    by_box: bool
-    needed: bool
-    enough: bool
-
-
 def find_track(connection: Connection, run: int, track_id: str) -> StoredTrack | None:
-    query = select(*_COLUMNS).where(tracks.c.run == run, tracks.c.id == track_id)
+    query = select(*COLUMNS).where(tracks.c.run == run, tracks.c.id == track_id)
     row = connection.execute(query).first()
     return None if row is None else _stored(row)
 
@@ -125,9 +102,9 @@ def find_tracks(
             if not (batch := rows.fetchmany(_CANDIDATES_PER_STEP)):
                 break
             # Each place has a column after the track's own, with the database's verdict.
-            batch = [row for row in batch if row[_TAIL_COLUMN] or _NO not in row[len(_COLUMNS) :]]
+            batch = [row for row in batch if row[_TAIL_COLUMN] or NO not in row[len(COLUMNS) :]]
             candidates = list(map(_stored, batch))
-            for column, place in enumerate(places, len(_COLUMNS)):
+            for column, place in enumerate(places, len(COLUMNS)):
                 verdicts = {row[0]: row[column] for row in batch}
                 candidates = _meeting(connection, candidates, verdicts, place, wanted)
             found += candidates
@@ -182,10 +159,10 @@ def _meeting(
     wanted: TrackFilter,
 ) -> list[StoredTrack]:
     times = bounded(wanted.start, wanted.end)
-    unsure = [track for track in candidates if verdicts[track.key] == _PERHAPS]
+    unsure = [track for track in candidates if verdicts[track.key] == PERHAPS]
     paths = list(paths_of(connection, unsure, *times))
     for track in candidates:
-        if verdicts[track.key] == _NO and track.tail:
+        if verdicts[track.key] == NO and track.tail:
             last = TrackPoint(track.final_end or 0.0, track.final_x, track.final_y)
             paths.append((track, iter([last, *track.tail] if track.final_count else track.tail)))
     met = {
@@ -193,12 +170,12 @@ def _meeting(
         for track, path in paths
         if any(place.is_met(piece, *times) for piece in pieces_of(path, wanted.course))
     }
-    return [track for track in candidates if verdicts[track.key] == _YES or track.key in met]
+    return [track for track in candidates if verdicts[track.key] == YES or track.key in met]
 
 
 def _search(
     run: int, wanted: TrackFilter, after: float | None, dialect: str
-) -> tuple[GenerativeSelect, dict[str, Any]]:
+) -> tuple[Executable, dict[str, Any]]:
     start, end = bounded(wanted.start, wanted.end)
     least, most = bounded(wanted.min_duration, wanted.max_duration)
     values: dict[str, Any] = {"run": run, "start": start, "end": end, "least": least, "most": most}
@@ -210,8 +187,8 @@ def _search(
     for number, place in enumerate(wanted.places()):
         box, values[f"sensors_{number}"], needed, enough = place.outline()
         values |= {f"side_{number}_{side}": value for side, value in enumerate(box or ())}
-        checks.append(_Check(box is not None, needed, enough))
-    statement = _statement(
+        checks.append(Check(box is not None, needed, enough))
+    statement = search_statement(
         tuple(sorted(set(wanted.states))),
         wanted.newest_first,
         timed=(wanted.start, wanted.end) != (None, None),
@@ -224,78 +201,8 @@ def _search(
     return statement, values
 
 
-@lru_cache(maxsize=64)  # to build one takes longer than to run it
-def _statement(
-    states: tuple[TrackState, ...],
-    newest_first: bool,
-    *,
-    timed: bool,
-    lasting: bool,
-    checks: tuple[_Check, ...],
-    straight: bool,
-    dialect: str,
-) -> GenerativeSelect:
-    """Each part reads one shelf in order, and the database merges them as rows are taken."""
-    query = select(*_COLUMNS).where(tracks.c.run == bindparam("run"))
-    if timed:
-        query = query.where(tracks.c.end >= _number("start"), tracks.c.start <= _number("end"))
-    if lasting:
-        duration = tracks.c.end - tracks.c.start
-        query = query.where(duration.between(_number("least"), _number("most")))
-    verdicts = {}
-    for number, check in enumerate(checks):
-        box = [_number(f"side_{number}_{side}") for side in range(4)]
-        if check.by_box and straight:
-            query = query.where(or_(tracks.c.x0.is_(None), overlaps(tracks, box)))
-        verdicts[f"verdict_{number}"] = _verdict(number, check, box, straight)
-    stamp = tracks.c[stage_of(states)]
-    parts = [
-        query.where(tracks.c.state == state, tracks.c.shelf == shelf).where(
-            stamp > _number(f"low_{shelf}"), stamp < _number(f"high_{shelf}")
-        )
-        for state in states
-        for shelf in ([0] if state in OPEN_STATES else CLOSED_SHELVES)
-    ]
-    direction = desc if newest_first else asc
-    merged: GenerativeSelect
-    if dialect == "sqlite":
-        columns = [verdict.label(name) for name, verdict in verdicts.items()]
-        merged = union_all(*(part.add_columns(*columns) for part in parts))
-    else:
-        # PostgreSQL merges only parts that are ordered, and is slow to plan a verdict for each.
-        listed = union_all(*(part.order_by(direction(stamp)) for part in parts)).subquery()
-        own = tracks.c.key == listed.c.key
-        merged = select(listed, *(select(v).where(own).label(n) for n, v in verdicts.items()))
-    merged = merged.order_by(direction(merged.selected_columns[stamp.name]))
-    return merged.execution_options(stream_results=True)
-
-
-def _verdict(
-    number: int, check: _Check, box: Sequence[ColumnElement[Any]], straight: bool
-) -> ColumnElement[int]:
-    times = _number("start"), _number("end")
-    no, perhaps, yes = (literal_column(str(verdict), Integer) for verdict in (_NO, _PERHAPS, _YES))
-    if check.by_box:
-        has_point = has_point_in(box, *times)
-    else:
-        there = points.c.sensor.in_(bindparam(f"sensors_{number}", expanding=True))
-        within = points.c.time.between(*times)
-        has_point = exists().where(points.c.track == tracks.c.key, within, there)
-    inside = has_point, yes if check.enough else perhaps
-    if check.needed or not straight:
-        return case(inside, else_=no if check.needed else perhaps)
-    # A step that meets the box begins or ends within a stride of it.
-    (x0, y0, x1, y1), stride = box, tracks.c.stride
-    around = x0 - stride, y0 - stride, x1 + stride, y1 + stride
-    return case(inside, (has_point_in(around, *widened()), perhaps), else_=no)
-
-
-def _number(name: str) -> BindParameter[Any]:
-    return bindparam(name, type_=Double)
-
-
 def _stored(row: Sequence[Any]) -> StoredTrack:
-    *cells, tail = row[: len(_COLUMNS)]
+    *cells, tail = row[: len(COLUMNS)]
     track = StoredTrack(*cells)
     if tail:
         track.tail = _TAIL.validate_json(tail)
