@@ -117,16 +117,28 @@ class MapPage:
         origin, scale = self._frame()
         return (((x, y) - origin) / scale).tolist()
 
+    def camera(self) -> np.ndarray:
+        """Return the x and y of the map's middle, and the metres across its shorter side.
+
+        Unlike a pixel, the middle stays where it is when a notice takes some of the map's room.
+        """
+        box, (origin, scale) = self._settled()
+        middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        return np.append(origin + scale * middle, scale[0] * min(box["width"], box["height"]))
+
     def _frame(self) -> tuple[np.ndarray, np.ndarray]:
-        """Work out the map's origin and scale from what it says is under the pointer."""
+        return self._settled()[1]
+
+    def _settled(self) -> tuple[Any, tuple[np.ndarray, np.ndarray]]:
         while True:
             box = self.page.locator("#map").bounding_box()
             self.page.evaluate(_TWO_FRAMES)  # a new size is noticed in one, and drawn in the next
             frame = self._frame_of(box)
             if box == self.page.locator("#map").bounding_box():
-                return frame
+                return box, frame
 
     def _frame_of(self, box: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Work out the map's origin and scale from what it says is under the pointer."""
         corners = np.array([[3, 3], [box["width"] - 3, box["height"] - 3]]).round()
         corners += (box["x"], round(box["y"]))
         places = []

@@ -19,6 +19,12 @@ STATIC = Path(motewatch_service.__file__).parent / "api" / "static"
 # Under a prefix, as behind a proxy. Every request is answered inside the browser.
 ADDRESS = "http://localhost/behind/a/proxy/"
 POLICY = safety_headers()
+# This service speaks only when told to, so on a busy machine the page would hang up after its
+# SILENCE_MS, and miss the scan that is sent meanwhile.
+_PATIENCE = """{
+    const later = setTimeout;
+    window.setTimeout = (job, ms, ...rest) => later(job, ms === 6000 ? 1e9 : ms, ...rest);
+}"""
 
 
 def listing(*items):
@@ -124,6 +130,7 @@ class ScriptedService:
         } | (answers or {})
         # By first folder beside the page: a function from the path to the bytes.
         self.files = files or {}
+        tab.page.add_init_script(_PATIENCE)
         tab.page.route("**/*", self._answer)
         tab.page.route_web_socket("**/feed*", lambda socket: setattr(self, "socket", socket))
         self.open()

@@ -41,9 +41,8 @@ def test_a_click_selects_a_track_with_its_speed_and_detections_and_it_can_be_fol
         change("a/7", [(15, 10), (17, 12)], end=11),
         change("8", [(30, 20)], end=11, state="tentative"),
     )
-    box = tab.page.locator("#map").bounding_box()
-    middle = pytest.approx([box["width"] / 2, box["y"] + box["height"] / 2], abs=3)
-    tab.wait_until(lambda: tab.pixel_at(17, 12) == middle, "the target in the middle")
+    middle = pytest.approx((17, 12), abs=0.25)
+    tab.wait_until(lambda: tab.camera()[:2] == middle, "the target in the middle")
     tab.page.locator("#map").press("ArrowLeft")
     assert "follow" not in tab.view
 

@@ -18,23 +18,24 @@ def test_the_address_carries_tab_layers_and_camera_and_back_undoes_a_step(tab):
     expect(tab.page.get_by_role("tab", name="Health")).to_be_focused()
     tab.says("#sources", "3 bad frames")
     tab.switch_layer("Grid")
-    home = tab.pixel_at(20, 20)
+    home = tab.camera()
     tab.page.locator("#map").press("ArrowRight")
     tab.wait_until(lambda: "camera" in tab.view, "its camera in the address")
     assert tab.view.keys() == {"tab", "layers", "camera"}
-    before = tab.pixel_at(20, 20)
-    assert before == pytest.approx([home[0] - 64, home[1]], abs=2)
+    moved = [float(metres) for metres in tab.view["camera"].split(",")]
+    assert tab.camera()[:2] == pytest.approx(moved[:2], abs=0.2)
+    assert moved[0] > home[0] + 3
 
     service.reconnecting(tab.page.reload)
     expect(tab.page.locator("canvas.ranges")).to_have_count(1)
-    assert tab.pixel_at(20, 20) == pytest.approx(before, abs=2)
+    assert tab.camera() == pytest.approx(moved, abs=0.2)
     expect(tab.page.locator("canvas.grid")).to_have_count(0)
     tab.says("#panel", "Sources")
 
     tab.page.go_back()
     tab.says("#panel", "Key")
     expect(tab.page.locator("canvas.grid")).to_have_count(1)
-    assert tab.pixel_at(20, 20) == pytest.approx(home, abs=2)
+    assert tab.camera()[:2] == pytest.approx(home[:2], abs=0.3)
     tab.assert_clean()
 
 

@@ -27,7 +27,7 @@ export class Camera {
   private margin = 0;
   private atHome = true;
   private fitting = false;
-  /** A view from the address, which waits until the map has a size. */
+  /** A view from the address. Like home, it is fitted again until the user moves the map. */
   private wanted: { x: number; y: number; span: number } | null = null;
 
   constructor(target: HTMLElement) {
@@ -42,11 +42,11 @@ export class Camera {
     ]);
     this.map = new OlMap({ target, view: this.view, controls: [], interactions });
     this.view.on(["change:center", "change:resolution"], () => {
-      this.atHome &&= this.fitting;
+      if (!this.fitting) this.letGo();
     });
     this.map.on("change:size", () => {
       // A move that has yet to draw its first frame is the user's all the same.
-      this.atHome &&= !this.moving;
+      if (this.moving) this.letGo();
       this.refit();
     });
   }
@@ -125,13 +125,18 @@ export class Camera {
     this.view.animate({ center: [x, y], duration: MOVE_MS });
   }
 
+  private letGo(): void {
+    [this.atHome, this.wanted] = [false, null];
+  }
+
   private refit(): void {
     const size = this.map.getSize();
     if (!size?.every((side) => side > LEAST_PIXELS)) return;
     if (this.wanted) {
+      this.fitting = true;
       this.view.setCenter([this.wanted.x, this.wanted.y]);
       this.view.setResolution(this.wanted.span / Math.min(...size));
-      this.wanted = null;
+      this.fitting = false;
     }
     if (!this.atHome) return;
     const home = this.home ?? UNKNOWN_SITE;
