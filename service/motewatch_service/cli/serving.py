@@ -148,7 +148,11 @@ def worker(
     seed: Seed = 0,
     ray: Annotated[
         str | None,
-        typer.Option(metavar="ADDRESS", help="Run each region as an actor on this Ray cluster."),
+        typer.Option(
+            envvar="MOTEWATCH_RAY",
+            metavar="ADDRESS",
+            help="Run each region as an actor on this Ray cluster.",
+        ),
     ] = None,
     log_format: Logs = LogFormat.PLAIN,
 ) -> None:

@@ -38,7 +38,7 @@ _COUNT_MEANINGS = {
     "late": "that arrived late and revised an earlier scan",
     "too_late": "left out for arriving after their scan had left the window",
     "unknown": "left out for coming from unknown sensors",
-    "dropped": "left out for being over the tracker's limits, or dated far ahead",
+    "dropped": "left out: over the tracker's limits, dated far ahead, or when most sensors fired",
     "impossible": "skipped for leaving the sensors in an impossible signature",
 }
 
