@@ -29,7 +29,7 @@ def save_hierarchy_plot(path: Path, findings: Findings) -> None:
     _draw_sweep(of_delay, findings.by_delay, _DELAY)
     _draw_tracks(field, findings.surveillance.example)
     for axes in heard, *of_loss, *of_delay:
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.06 * axes.dataLim.y1)
         axes.locator_params(axis="x", nbins=6, steps=[1, 5, 10])
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(axis="y", color="#e5e5e5")
