@@ -25,7 +25,7 @@ from motewatch_service.processes.data_folder import DataFolder
 HELD_SENSORS = Target(50_000, 500_000)
 
 _SIZES = tuple(1000 * n for n in (25, 50, 75, 100, 125, 150, 175, 200, 250, 300, 400, 500))
-_FIRST_SIZE, _MAX_TRIALS = 100_000, 3
+_FIRST_SIZE, _MAX_TRIALS, _TRIAL_SECONDS = 100_000, 3, 20
 _REGION_SENSORS = 25_000
 # A lag has grown if its median over the last fifth of a run is this far above the first fifth's.
 _GROWTH_SECONDS = 0.5
@@ -76,16 +76,14 @@ def measure_size(quick: bool, sensors: int | None = None, seconds: int | None = 
 
 def _size_by_trials() -> int:
     """Costs are nearly in proportion to the size, so each trial says which to try next."""
-    size, tried, best = _FIRST_SIZE, set(), _SIZES[0]
+    size, tried, failed = _FIRST_SIZE, set[int](), math.inf
     while size not in tried and len(tried) < _MAX_TRIALS:
         tried.add(size)
-        trial = _replay(size, 20)
+        trial = _replay(size, _TRIAL_SECONDS)
         print(f"{size:,} sensors: load {trial.load:.2f}, held: {trial.held}", file=sys.stderr)
-        most = size * _SAFE_LOAD / trial.load
-        if trial.held and size <= most:
-            best = max(best, size)
-        most = most if trial.held else min(most, size - 1)
-        size = max(each for each in _SIZES if each <= max(most, best))
+        failed = failed if trial.held else size
+        most = min(size * _SAFE_LOAD / trial.load, failed - 1)
+        size = max((each for each in _SIZES if each <= most), default=_SIZES[0])
     return size
 
 
@@ -134,7 +132,7 @@ def _start_of_replay(redis: Redis, service: Running) -> float:
 
 
 def _lags(service: Running, began: float, last_scan: int) -> list[float]:
-    lags, reached = [], service.status(1)["time"]
+    lags, reached = list[float](), service.status(1)["time"]
     while reached < last_scan:
         time.sleep(0.1)
         status = service.status(1)
