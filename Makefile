@@ -13,7 +13,7 @@ UI_SOURCES := $(shell find ui \( -name node_modules -o -name generated \) -prune
 PYTEST := $(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 # These mostly wait for real processes, or compile every kernel again.
 LONG_TESTS := tests/browser \
-	$(patsubst %,tests/service/test_%.py,backups deploying limits region_workers restarting site_changes stopping)
+	$(patsubst %,tests/service/test_%.py,backups deploying limits regions region_workers restarting site_changes stopping)
 LONG_CHECKS := tests/core/check_bounds.py tests/packaging/check_installed.py
 CLUSTER_TESTS := tests/cluster tests/service/test_sharing.py tests/service/test_moving.py
 HISTORY_TESTS := $(patsubst %,tests/service/test_%.py,track_queries recovery rest replays overview \

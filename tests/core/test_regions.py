@@ -171,7 +171,7 @@ SENSORS = (
         (SENSORS, "grid = [0, 2]", 6, "greater than or equal to 1"),
         (SENSORS, "grid = [2]", 6, "too few items"),
         (SENSORS, "grid = [1000, 1000]", 6, "the limit is 1,024"),
-        (SENSORS, "grid = [20, 1]", 6, "2 m wide, which is under half the margin of 8.5 m"),
+        (SENSORS, "grid = [20, 1]", 6, "2 m wide, which is under half the margin of 12.5 m"),
         (SENSORS, "supernodes = []", 6, "from 1 to 1,024"),
         (SENSORS, "supernodes = [[1, 1], [1, 1]]", 6, "within half the margin"),
         (SENSORS, "grid = [2, 2]\nmargin = -1", 7, "margin"),

@@ -84,7 +84,7 @@ class Checker:
     def _offline_tracks(self) -> dict[str, tuple[str, list]]:
         progress = json.loads(*self._query("SELECT progress FROM runs").fetchone())
         period, rows = self._site.period, []
-        first_clock = progress["time"] - (progress["scans"] - 2) * period
+        clock = progress["time"] - (progress["scans"] - 2) * period
         for table, kind in ("marks", OutageMark), ("detections", Detection):
             found = self._query(
                 f"SELECT delivered, {', '.join(kind._fields)} FROM {table} ORDER BY key"
@@ -94,7 +94,11 @@ class Checker:
         tracker, updates = motewatch.create_tracker(self._site), []
         for delivered, group in groupby(rows, itemgetter(0)):
             if delivered:
-                updates += tracker.advance(first_clock) + tracker.advance(delivered)
+                # A scan at a time, as the live clock went: a jump would skip a long silence.
+                updates += tracker.advance(clock)
+                while clock + period < delivered:
+                    updates += tracker.advance(clock := clock + period)
+                updates += tracker.advance(delivered)
             tracker.feed(row for _, row in group)
         updates += tracker.advance(progress["time"] + period)
         tracks, final = {}, defaultdict(list)
