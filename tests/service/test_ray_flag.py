@@ -13,7 +13,7 @@ from motewatch.tracking.state import fingerprint
 from motewatch_service.examples import example_folder
 from motewatch_service.processes.lifetime import ServiceError
 from motewatch_service.replays.trackers import TrackerChoice
-from motewatch_service.worker import actors
+from motewatch_service.worker import ray_role
 from motewatch_service.worker.portable import pack_site, unpack_site
 
 FIELD = example_folder("field") / "site.toml"
@@ -55,7 +55,7 @@ def refusal(address: str, redis: str = "", kind: type[Exception] = InputError) -
         unheard.bind(("127.0.0.1", 0))
         place = f"127.0.0.1:{unheard.getsockname()[1]}"
         url = redis or f"redis://{place}"
-        actors.run_on_ray(address.format(place), url, load_site(FIELD), FIELD, 0, Event())
+        ray_role.run_on_ray(address.format(place), url, load_site(FIELD), FIELD, 0, Event())
     return str(error.value)
 
 
@@ -69,11 +69,11 @@ def test_a_unix_socket_is_refused(tmp_path: Path) -> None:
 
 
 def test_an_address_that_does_not_answer_is_named(monkeypatch: pytest.MonkeyPatch) -> None:
-    monkeypatch.setattr(actors, "_import_ray", lambda: None)  # which takes a second
+    monkeypatch.setattr(ray_role, "_import_ray", lambda: None)  # which takes a second
     assert refusal("{}", kind=ServiceError).startswith("Ray does not answer at 127.0.0.1:")
 
 
 def test_the_extra_is_named_if_ray_is_missing(monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.setitem(sys.modules, "ray", None)
-    monkeypatch.setattr(actors.os, "environ", {})
+    monkeypatch.setattr(ray_role.os, "environ", {})
     assert refusal("{}") == '--ray needs Ray: pip install ".[ray]" in the checkout'

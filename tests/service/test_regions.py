@@ -23,8 +23,8 @@ from motewatch_service.history import tables
 from motewatch_service.history.database import Database
 from motewatch_service.history.tracks import OPEN_STATES
 from motewatch_service.worker import cut_loop
+from motewatch_service.worker.dispatch import HOLE_CAUSE
 from motewatch_service.worker.loop import CHECKPOINT_SCANS
-from motewatch_service.worker.regions import HOLE_CAUSE
 from motewatch_service.worker.role import run_worker
 
 WHOLE = motewatch.load_site(FIELD_SITE)

@@ -43,7 +43,7 @@ class Roles:
         run_worker(self._redis(stop), site, file, seed, stop)
 
     def worker_on_ray(self, address: str, site: Site, file: Path, seed: int, stop: Event) -> None:
-        from motewatch_service.worker.actors import run_on_ray
+        from motewatch_service.worker.ray_role import run_on_ray
 
         run_on_ray(address, self.redis_url, site, file, seed, stop)
 

@@ -20,8 +20,8 @@ from motewatch_gateway.stream import LIVE, MAX_STREAM_BYTES
 from motewatch_service.streams.ledger import LEASE_SECONDS, Checkpoint
 from motewatch_service.streams.results import Hole, Result
 from motewatch_service.worker.cuts import CutSite, Dealing, RunState
+from motewatch_service.worker.dispatch import JoinedScan, RegionFailedError, Regions
 from motewatch_service.worker.loop import CHECKPOINT_BYTES, CHECKPOINT_SCANS, RunWorker
-from motewatch_service.worker.regions import JoinedScan, RegionFailedError, Regions
 
 log = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from motewatch_service.streams.ledger import LeaseLostError, Ledger
 from motewatch_service.streams.replays import Replays
 from motewatch_service.worker.cut_loop import CutWorker
 from motewatch_service.worker.cuts import CutSite
-from motewatch_service.worker.region import RegionWorker
+from motewatch_service.worker.region_loop import RegionWorker
 
 log = logging.getLogger(__name__)
 

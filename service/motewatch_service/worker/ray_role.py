@@ -16,9 +16,9 @@ from motewatch.errors import InputError
 from motewatch.site import Site
 from motewatch_gateway.connection import connect, why_unreachable
 from motewatch_service.processes.lifetime import ServiceError, on_stop_signals
-from motewatch_service.worker.actor import RegionActor
 from motewatch_service.worker.compiling import unless_stopped
 from motewatch_service.worker.portable import pack_site
+from motewatch_service.worker.ray_actor import RegionActor
 from motewatch_service.worker.role import region_count
 
 log = logging.getLogger(__name__)
