@@ -113,8 +113,14 @@ def test_a_range_is_counted_shown_as_heat_and_tracked_again(tab, service):
     assert np.abs(offsets).max(axis=2).min(axis=1).max() < heat["cell"] / 2 + 0.4
     tab.assert_accessible()
 
-    tab.page.get_by_label("Tracker", exact=True).select_option("occam")
-    tab.press("Track again")
+    # In one go, so that the page is not drawn between the choice and the click.
+    tab.page.get_by_label("Tracker", exact=True).evaluate(
+        """select => {
+            select.value = "occam";
+            select.dispatchEvent(new Event("change"));
+            select.nextElementSibling.click();
+        }"""
+    )
     tab.says("#site-facts", "occam")
     # The worker may have to compile `occam` first, which takes longer than the page is given.
     replay = f"/replays/{tab.view['run']}"

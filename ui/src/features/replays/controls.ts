@@ -23,8 +23,9 @@ export function speedSelect(label: string, speed: number, choose: (speed: number
 }
 
 export function loopChoice(loop: boolean, choose: (loop: boolean) => void) {
+  const take = (event: Event) => choose((event.target as HTMLInputElement).checked);
   return html`<label class="choice">
-    <input type="checkbox" .checked=${live(loop)} @change=${() => choose(!loop)} /> Loop
+    <input type="checkbox" .checked=${live(loop)} @change=${take} /> Loop
   </label>`;
 }
 

@@ -33,7 +33,8 @@ export class Retracking {
   draw(run: Run, criteria: Criteria, activity: Activity | undefined) {
     const { site } = run;
     const names = site.trackers.length > 0 ? site.trackers : [site.tracker];
-    const tracker = this.tracker ?? site.tracker;
+    // Read at the click, which may come before the page is drawn again.
+    const chosen = () => this.tracker ?? site.tracker;
     const { first = null, last = null } = activity ?? {};
     const from = criteria.from ?? first;
     const to = criteria.to ?? (last === null ? null : last + site.period);
@@ -44,7 +45,7 @@ export class Retracking {
       try {
         const [stretch, how] = [
           { from, to, run: site.run },
-          { tracker, speed: 0 },
+          { tracker: chosen(), speed: 0 },
         ];
         const replay = await run.api.send<Replay>("POST", "/replays", stretch, how);
         this.app.shell.header.replays.reload();
@@ -59,7 +60,7 @@ export class Retracking {
         <select aria-label="Tracker" @change=${(event: Event) => (this.tracker = valueOf(event))}>
           ${options(
             names.map((name) => [name, name]),
-            tracker,
+            chosen(),
           )}
         </select>
         <button
