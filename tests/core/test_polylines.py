@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import zstandard
 
 from core import hostile_scenes
 from core.disk_scenes import (
@@ -96,7 +97,7 @@ def test_a_long_straight_walk_is_one_segment_and_the_state_stops_growing(site):
         (update,) = tracker.advance(delivery.clock)
         assert sum(len(change.points) for change in update.tracks) <= 8
         if number in (300, 880):
-            members = zipfile.ZipFile(io.BytesIO(tracker.save())).infolist()
+            members = zipfile.ZipFile(io.BytesIO(zstandard.decompress(tracker.save()))).infolist()
             sizes.append(sum(m.file_size for m in members if m.filename.endswith(".npy")))
     assert sizes[1] < 1.02 * sizes[0]
     (found,) = track(site, rows)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import islice
 
 import pytest
+import zstandard
 
 from core.following import (
     FIELD,
@@ -65,13 +66,16 @@ def test_a_state_that_does_not_fit_is_refused_with_the_reason():
     state = create_tracker(FIELD).save()
     with pytest.raises(InputError, match="other sensors or settings"):
         create_tracker(PAPER).restore(state)
-    with pytest.raises(InputError, match="damaged"):
-        create_tracker(FIELD).restore(state[: len(state) // 2])
-    header, newer = json.loads(zipfile.ZipFile(io.BytesIO(state)).read("state.json")), io.BytesIO()
+    for at in range(0, len(state) - 8, 97):
+        for damaged in state[:at], state[:at] + bytes([state[at] ^ 255]) + state[at + 1 :]:
+            with pytest.raises(InputError, match="damaged"):
+                create_tracker(FIELD).restore(damaged)
+    members = zipfile.ZipFile(io.BytesIO(zstandard.decompress(state)))
+    header, newer = json.loads(members.read("state.json")), io.BytesIO()
     with zipfile.ZipFile(newer, "w") as archive:
         archive.writestr("state.json", json.dumps(header | {"format": 99}))
     with pytest.raises(InputError, match="format 99"):
-        create_tracker(FIELD).restore(newer.getvalue())
+        create_tracker(FIELD).restore(zstandard.compress(newer.getvalue()))
 
 
 @every_form
