@@ -11,6 +11,7 @@ import pytest
 from fixtures.samples import (
     CUT_SECONDS,
     POSTED,
+    RUN_STATE,
     SPOOLED,
     TRACKERS,
     batches_of,
@@ -32,6 +33,7 @@ from motewatch_service.processes.data_folder import DataFolder
 from motewatch_service.replays.inputs import read_trace_for
 from motewatch_service.streams.ledger import Checkpoint
 from motewatch_service.streams.results import read_result
+from motewatch_service.worker.cuts import RunState
 
 VERSIONS = sorted(p.parent for p in (Path(__file__).parents[1] / "fixtures").glob("*/site.toml"))
 
@@ -84,6 +86,10 @@ def test_a_checkpoint_carries_its_track_on(samples, tracker):
     # A tracker that started afresh would know nothing of the time before the cut.
     assert min(times) < CUT_SECONDS - site.period
     assert max(times) > CUT_SECONDS + 10
+
+
+def test_the_wrapping_of_a_cut_sites_checkpoint(samples):
+    assert RunState.unpack((samples / "run-state.zip").read_bytes()) == RUN_STATE
 
 
 def test_a_history_and_a_spool(samples, tmp_path):
