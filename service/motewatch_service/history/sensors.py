@@ -56,7 +56,8 @@ class SensorWriter:
         for result in results:
             self._take_result(result)
         self._sweep(sightings)
-        touched, cells = [self._records[id] for id in self._before], attrgetter(*_FIELDS)
+        # In the table's order, which is written twice as fast on a large site.
+        touched, cells = [self._records[id] for id in sorted(self._before)], attrgetter(*_FIELDS)
         rows = [(self._run, *cells(record)) for record in touched]
         insert_many(connection, sensors, ("run", *_FIELDS), rows, _REPLACE)
         before, self._before = self._before, {}
