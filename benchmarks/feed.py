@@ -38,15 +38,17 @@ def measure_feed(field: Recording, scans: int) -> None:
 
 
 async def _listen_together(url: str, count: int) -> list[list[tuple[float, bytes]]]:
-    return await asyncio.gather(*(_listen(url, count) for _ in range(CLIENTS)))
+    all_done = asyncio.Barrier(CLIENTS)
+    return await asyncio.gather(*(_listen(url, count, all_done) for _ in range(CLIENTS)))
 
 
-async def _listen(url: str, count: int) -> list[tuple[float, bytes]]:
-    """Updates are parsed later, so that one client's work is not counted as another's delay."""
+async def _listen(url: str, count: int, all_done: asyncio.Barrier) -> list[tuple[float, bytes]]:
+    """Parsing and hanging up come later, so that one client's work is not another's delay."""
     updates: list[tuple[float, bytes]] = []
     async with connect(url, proxy=None, max_size=None) as feed:
         while len(updates) < count:
             text = await asyncio.wait_for(feed.recv(decode=False), 30)
             if b'"type":"update"' in text:
                 updates.append((time.time(), text))
+        await all_done.wait()
     return updates
