@@ -93,7 +93,9 @@ def test_sorting_on_disk_is_a_stable_sort(monkeypatch, in_memory):
     monkeypatch.setattr("motewatch.traces.sorting._STEP_ROWS", 3)
     draw = random.Random(1).randrange
     rows = [
-        Detection(draw(9) / 10, f"ü{n}", 0, draw(3) or None) if n % 5 else OutageMark(draw(3), True)
+        Detection(draw(9) / 10, f"ü{n}", 0, draw(3) or None)
+        if n % 5
+        else OutageMark(draw(3), True, "", draw(3) or None)
         for n in range(100)
     ]
     assert repr(list(sort_rows(rows, in_memory))) == repr(sorted(rows, key=delivery_time))

@@ -17,6 +17,12 @@ BYTES_IN_MEMORY = 2**21
 _PAGE_ROWS = 128  # small, since a merge holds a page of each sorted run
 _KINDS: dict[int, Any] = {len(kind._fields): kind for kind in (Detection, OutageMark)}
 
+Cells = tuple[Any, ...]  # a row, perhaps as a plain tuple
+
+
+def as_rows(page: list[Cells]) -> Iterator[Row]:
+    return map(tuple.__new__, map(_KINDS.__getitem__, map(len, page)), page)
+
 
 class Scratch:
     """A list of plain values that only grows. Forked processes may read it side by side.
@@ -45,7 +51,7 @@ class Scratch:
         if len(self._held) > BYTES_IN_MEMORY:
             self._write()
 
-    def add_rows(self, rows: Iterable[Row]) -> range:
+    def add_rows(self, rows: Iterable[Cells]) -> range:
         """Append rows, and return their place for `rows`."""
         rows, first = iter(rows), len(self)
         while page := list(map(tuple, islice(rows, _PAGE_ROWS))):
@@ -53,10 +59,7 @@ class Scratch:
         return range(first, len(self))
 
     def rows(self, place: range) -> Iterator[Row]:
-        pages = map(self.__getitem__, place)
-        return chain.from_iterable(
-            map(tuple.__new__, map(_KINDS.__getitem__, map(len, page)), page) for page in pages
-        )
+        return chain.from_iterable(map(as_rows, map(self.__getitem__, place)))
 
     def _write(self) -> None:
         try:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from motewatch.traces.rows import Row, delivery_time
-from motewatch.traces.scratch import Scratch
+from motewatch.traces.scratch import Cells, Scratch, as_rows
 
 ROWS_IN_MEMORY = 100_000
 
@@ -17,17 +17,24 @@ def sort_rows(rows: Iterable[Row], in_memory: int = ROWS_IN_MEMORY) -> Iterator[
     return chain.from_iterable(_sorted_parts(iter(rows), in_memory))
 
 
-def _sorted_parts(rows: Iterator[Row], in_memory: int) -> Iterator[list[Row]]:
-    run = sorted(islice(rows, in_memory), key=delivery_time)
+def _sorted_parts(rows: Iterator[Row], in_memory: int) -> Iterator[Iterable[Row]]:
+    run = _sorted_run(rows, in_memory)
     if len(run) < in_memory:
-        yield run
+        yield as_rows(run)
         return
     scratch, places = Scratch(), []
     while run:
         places.append(scratch.add_rows(run))
         run.clear()
-        run = sorted(islice(rows, in_memory), key=delivery_time)
+        run = _sorted_run(rows, in_memory)
     yield from _merged([scratch.rows(place) for place in places])
+
+
+def _sorted_run(rows: Iterator[Row], count: int) -> list[Cells]:
+    """The garbage collector ignores plain tuples. With named ones it takes half of the time."""
+    run: list[Cells] = list(map(tuple, islice(rows, count)))
+    run.sort(key=lambda row: row[0] if row[3] is None else row[3])  # `time`, or else `arrival`
+    return run
 
 
 def _merged(runs: list[Iterator[Row]]) -> Iterator[list[Row]]:
