@@ -18,6 +18,9 @@ from fastapi import FastAPI, WebSocket, WebSocketDisconnect
 from benchmarks.memory import DAY_SCANS, HOUR_SCANS
 from benchmarks.report import Figure, print_figures
 from benchmarks.targets import Target
+from motewatch.site import Sensor, Site
+from motewatch_service.api.description import describe
+from motewatch_service.api.messages.sites import SiteSummary
 from motewatch_service.api.pages import add_pages
 
 if TYPE_CHECKING:
@@ -35,7 +38,7 @@ class _Walkers:
     """A square of sensors, and walkers who go round in circles and are replaced in turn."""
 
     def __init__(self, side: int, count: int) -> None:
-        self._side, self._count = side, count
+        self._count = count
         self._random = np.random.default_rng(1)
         self._centres = self._random.uniform(15, side * _SPACING_METRES - 20, (count, 2)).tolist()
         self._places = _SPACING_METRES * np.indices((side, side)).reshape(2, -1).T
@@ -44,15 +47,13 @@ class _Walkers:
         self.pause_seconds = 0.0
 
     def site(self) -> dict[str, Any]:
-        shared = {"radius": _RADIUS_METRES, "polygon": None, "p_detect": 0.7, "p_false": 0.05}
-        sensors = [
-            {"id": str(n), "x": x, "y": y} | shared
+        """The service's own description, so that it has whatever the page expects."""
+        sensors = tuple(
+            Sensor(id=str(n), x=x, y=y, radius=_RADIUS_METRES, p_detect=0.7, p_false=0.05)
             for n, (x, y) in enumerate(self._places.tolist())
-        ]
-        far = (self._side - 1) * _SPACING_METRES + _RADIUS_METRES
-        summary = {"name": "yard", "tracker": "mcmcda", "period": 1, "run": "replay"}
-        bounds = [-_RADIUS_METRES, -_RADIUS_METRES, far, far]
-        return summary | {"bounds": bounds, "sensors": sensors, "edges": [], "layout": None}
+        )
+        summary = SiteSummary(name="yard", tracker="mcmcda", period=1, run="replay")
+        return describe(Site(name="yard", sensors=sensors), summary, []).model_dump(mode="json")
 
     def status(self) -> dict[str, Any]:
         run = {"run": "replay", "state": "running", "time": self.scan, "now": self.scan}
