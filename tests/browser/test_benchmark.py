@@ -1,8 +1,14 @@
-"""The dashboard's benchmark stands in for the service, so the two could drift apart unseen."""
+"""The dashboard on its benchmark's stand-in for the service, which gives hours in seconds."""
 
-from benchmarks.browser import _heap_megabytes
+from benchmarks.browser import _showing, _Walkers
 
 
-def test_the_page_follows_the_benchmarks_feed(chromium):
-    (megabytes,) = _heap_megabytes(chromium, [20])  # waits for tracks, and then for scan 20
-    assert megabytes > 1
+def test_tracks_that_come_and_go_leave_nothing_in_the_list(chromium):
+    """lit-html is held at 3.2, since 3.3 leaves a comment for each row that `repeat` removes."""
+    walkers, counts = _Walkers(side=12, count=5), []
+    with _showing(chromium, walkers, "") as page:
+        for _ in range(6):
+            walkers.last_scan += 300  # in which each walker is replaced
+            page.get_by_text(f"t = {walkers.last_scan} s").wait_for()
+            counts.append(page.locator("#tracks").evaluate("list => list.childNodes.length"))
+    assert counts[-1] - counts[0] < 5, counts
