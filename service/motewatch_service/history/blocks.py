@@ -81,13 +81,10 @@ def has_point_in(box: Sequence[Number], start: Number, end: Number) -> ColumnEle
         return exists().where(*own, *there).correlate_except(points)
 
     own = blocks.c.track == tracks.c.key
-    in_block = exists().where(
-        own,
-        blocks.c.end >= start,
-        blocks.c.start <= end,
-        overlaps(blocks, box),
-        among(_later(blocks.c.start, start), case((blocks.c.end < end, blocks.c.end), else_=end)),
-    )
+    shared = _later(blocks.c.start, start), case((blocks.c.end < end, blocks.c.end), else_=end)
+    # Without CASE, PostgreSQL makes a join of this, and reads a long track from its start.
+    has_one = case((overlaps(blocks, box), among(*shared)))
+    in_block = exists().where(own, blocks.c.end >= start, blocks.c.start <= end, has_one)
     last_end = select(func.max(blocks.c.end)).where(own, blocks.c.end > start)
     rest = func.coalesce(last_end.correlate_except(blocks).scalar_subquery(), start)
     visited = exists().where(
