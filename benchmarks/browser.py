@@ -18,7 +18,7 @@ from fastapi import FastAPI, WebSocket, WebSocketDisconnect
 from benchmarks.memory import DAY_SCANS, HOUR_SCANS
 from benchmarks.report import Figure, print_figures
 from benchmarks.targets import Target
-from motewatch.site import Sensor, Site
+from motewatch.simulate import grid_site
 from motewatch_service.api.description import describe
 from motewatch_service.api.messages.sites import SiteSummary
 from motewatch_service.api.pages import add_pages
@@ -41,19 +41,18 @@ class _Walkers:
         self._count = count
         self._random = np.random.default_rng(1)
         self._centres = self._random.uniform(15, side * _SPACING_METRES - 20, (count, 2)).tolist()
-        self._places = _SPACING_METRES * np.indices((side, side)).reshape(2, -1).T
+        figures = {"radius": _RADIUS_METRES, "p_detect": 0.7, "p_false": 0.05}
+        self._site = grid_site("yard", side, side, _SPACING_METRES, **figures)
+        self._ids = np.array([sensor.id for sensor in self._site.sensors])
+        self._places = np.array([(sensor.x, sensor.y) for sensor in self._site.sensors])
         self.scan = _LIFE_SCANS
         self.last_scan: float = self.scan  # the feed waits here
         self.pause_seconds = 0.0
 
     def site(self) -> dict[str, Any]:
         """The service's own description, so that it has whatever the page expects."""
-        sensors = tuple(
-            Sensor(id=str(n), x=x, y=y, radius=_RADIUS_METRES, p_detect=0.7, p_false=0.05)
-            for n, (x, y) in enumerate(self._places.tolist())
-        )
         summary = SiteSummary(name="yard", tracker="mcmcda", period=1, run="replay")
-        return describe(Site(name="yard", sensors=sensors), summary, []).model_dump(mode="json")
+        return describe(self._site, summary, []).model_dump(mode="json")
 
     def status(self) -> dict[str, Any]:
         run = {"run": "replay", "state": "running", "time": self.scan, "now": self.scan}
@@ -66,7 +65,7 @@ class _Walkers:
         for track in tracks:
             head = track["points"][-1]
             chances[np.hypot(*(self._places - (head["x"], head["y"])).T) < _RADIUS_METRES] = 0.7
-        fired = np.flatnonzero(self._random.random(len(chances)) < chances).astype(str).tolist()
+        fired = self._ids[self._random.random(len(chances)) < chances].tolist()
         scan = {"type": kind, "cursor": f"{self.scan}-0", "time": self.scan, "tracks": tracks}
         return scan | {"fired": fired, "reports": [], "truth": [], "events": [], "degraded": False}
 
